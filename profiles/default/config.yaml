@@ -1,0 +1,6 @@
+# Snakemake reads this by itself, because it lies beside the Snakefile.
+rerun-incomplete: true
+# SPIDER takes its own lock, which, unlike Snakemake's, does not outlive a killed run.
+nolock: true
+# The jobs are alike, so solving for the best order would cost more than it saves.
+scheduler: greedy

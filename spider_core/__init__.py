@@ -1,0 +1,60 @@
+"""SPIDER: directed information flow from recordings that each see part of the brain.
+
+The names in ``__all__`` are the public interface. Submodules are internal.
+"""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from spider_core.errors import InputError, SpiderWarning
+
+__version__ = "0.1.0"
+
+# Files are renamed into place and never changed, so locks add nothing, and many cluster file systems lack them.
+# HDF5 reads this as it loads.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+
+# Loaded on first use, so that the command line and the Snakefile start without NumPy.
+_HOMES = {
+    "Recording": "recording",
+    "read": "readers",
+    "cross_spectrum": "spectra.multitaper",
+    "spectrum_from_array": "spectra.dataset",
+    "estimate": "inference.estimate",
+    "hierarchy": "analysis.hierarchy",
+    "save": "storage",
+    "load": "storage",
+}
+
+if TYPE_CHECKING:
+    from spider_core.analysis.hierarchy import hierarchy
+    from spider_core.inference.estimate import estimate
+    from spider_core.readers import read
+    from spider_core.recording import Recording
+    from spider_core.spectra.dataset import spectrum_from_array
+    from spider_core.spectra.multitaper import cross_spectrum
+    from spider_core.storage import load, save
+
+__all__ = [
+    "InputError",
+    "Recording",
+    "SpiderWarning",
+    "cross_spectrum",
+    "estimate",
+    "hierarchy",
+    "load",
+    "read",
+    "save",
+    "spectrum_from_array",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'spider_core' has no attribute {name!r}")
+    return getattr(import_module(f"spider_core.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,149 @@
+"""Whether the flow in each band runs one way through the network."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spider_core.analysis import trophic
+from spider_core.analysis.surrogates import Reversals
+from spider_core.inference.blocks import Spectra, Study
+from spider_core.inference.estimate import estimate_study, refit_pdc
+from spider_core.inference.pdc import band_coordinates, band_flow, usable_bands
+from spider_core.notes import encode, recorded, warn
+from spider_core.parallel import own_threads, parallel_map
+from spider_core.settings import Bands, EstimateSettings, NullSettings
+
+SWEEP_WIDTH = 4.0  # Hz
+_MAX_SWEEP_STEPS = 100
+_FEWEST_PARTS = 6  # 2^5 distinct surrogates, up to reversing everything, are needed for p < 0.05
+
+
+@own_threads()
+def hierarchy(
+    spectra: Spectra,
+    bands: Bands | None = None,
+    method: str = "stitch",
+    null: str = "surrogate",
+    n_null: int = 200,
+    seed: int = 0,
+    **settings: Any,
+) -> xr.Dataset:
+    """Trophic levels and incoherence of the flow between co-observed nodes, in each band.
+
+    With ``null="surrogate"`` the whole estimate is rerun on `n_null` surrogates that keep each node's spectrum and
+    the zero-lag coupling. ``null="swap"`` is the paper's test, which is not calibrated. Further keywords are
+    those of `estimate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``incoherence(band)`` from 0 (feedforward) to 1 (no hierarchy), with ``z`` and the one-sided ``p_value``;
+        ``level(band, node)``, low for sources; the shares ``feedforward``, ``circulating`` and ``reciprocal``;
+        a sweep over frequency; and a leave-one-node-out jackknife.
+    """
+    test = NullSettings.checked({"null": null, "n_null": n_null, "seed": seed})
+    study = Study(spectra, EstimateSettings.checked({"method": method, "bands": bands} | settings))
+    estimate = estimate_study(study)
+    draws = surrogate_incoherence(study, test.seed, range(test.n_draws())) if test.null == "surrogate" else None
+    return summarize_hierarchy(estimate, test, draws)
+
+
+def _sweep(top: float) -> tuple[np.ndarray, Bands]:
+    width = min(SWEEP_WIDTH, top / 4)
+    centres = np.linspace(width / 2, top - width / 2, min(round(4 * (top - width) / width), _MAX_SWEEP_STEPS) + 1)
+    return centres, {str(centre): (centre - width / 2, centre + width / 2) for centre in centres}
+
+
+def _observed_flows(pdc: np.ndarray, frequencies: np.ndarray, bands: Bands, observed: np.ndarray) -> np.ndarray:
+    """Flow between co-observed nodes in each band, then in each window of the sweep."""
+    spans = [*bands.values(), *_sweep(frequencies[-1])[1].values()]
+    return np.where(observed, band_flow(pdc, frequencies, {str(i): span for i, span in enumerate(spans)}), 0)
+
+
+@own_threads()
+def surrogate_incoherence(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
+    """Incoherence of the numbered surrogates. Each has its own random stream, so jobs can share the work."""
+    reversals, numbers = Reversals(study), list(draws)
+    bands = usable_bands(study.settings.bands, study.frequencies[-1])
+    observed = study.recorded.T @ study.recorded
+
+    def rerun(draw: int) -> tuple[np.ndarray, bool]:
+        blocks = reversals.draw(np.random.default_rng([seed, draw]))
+        pdc, converged = refit_pdc(blocks, len(study.nodes), study.settings)
+        return trophic.incoherence(_observed_flows(pdc, study.frequencies, bands, observed)), converged
+
+    results = parallel_map(rerun, numbers)
+    n_spans = len(bands) + len(_sweep(study.frequencies[-1])[0])
+    return xr.Dataset(
+        {
+            "incoherence": (("draw", "span"), np.reshape([values for values, _ in results], (-1, n_spans))),
+            "converged": ("draw", np.array([converged for _, converged in results], bool)),
+        },
+        {"draw": np.array(numbers, int)},
+        {"content": "surrogates", "n_parts": reversals.n_parts},
+    )
+
+
+def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr.Dataset | None) -> xr.Dataset:
+    """The hierarchy of an estimate, against these surrogates or else the swap null."""
+    frequencies = estimate.frequency.values
+    edges = zip(estimate.band_low.values, estimate.band_high.values, strict=True)
+    bands = dict(zip(estimate.band.values.tolist(), edges, strict=True))
+    flows = _observed_flows(estimate.pdc.values, frequencies, bands, estimate.n_sessions.values > 0)
+    observed = trophic.incoherence(flows)
+    if surrogates is None:
+        null = trophic.swapped_incoherence(flows, test.n_draws(), np.random.default_rng(test.seed))
+    else:
+        null = surrogates.incoherence.values
+    mean, spread, z, p_value = np.full((4, len(flows)), np.nan)
+    if len(null):
+        mean, spread = null.mean(axis=0), null.std(axis=0)
+        z = (observed - mean) / np.where(spread > 1e-9, spread, np.inf)
+        # Surrogates are solved less precisely, so one that repeats the data may differ a little. It is a tie.
+        ties = 1e-12 if surrogates is None else 1e-4
+        p_value = (1 + (null <= observed + ties).sum(axis=0)) / (1 + len(null))
+    statistics = {"incoherence": observed, "z": z, "p_value": p_value, "null_mean": mean, "null_sd": spread}
+    n_bands, by_node = len(bands), ("band", "node")
+    left_out = trophic.jackknife(flows[:n_bands])
+    result = xr.Dataset(
+        {
+            **{name: ("band", values[:n_bands]) for name, values in statistics.items()},
+            "p_bonferroni": ("band", np.minimum(p_value[:n_bands] * n_bands, 1)),
+            "level": (by_node, trophic.levels(flows[:n_bands])),
+            **{name: ("band", values) for name, values in trophic.shares(flows[:n_bands]).items()},
+            "jackknife_incoherence": (by_node, left_out[0]),
+            "jackknife_correlation": (by_node, left_out[1]),
+            **{f"sweep_{name}": ("frequency", values[n_bands:]) for name, values in statistics.items()},
+        },
+        {
+            **band_coordinates(bands),
+            "node": estimate.target.values,
+            "frequency": ("frequency", _sweep(frequencies[-1])[0], {"units": "Hz"}),
+        },
+        {
+            "content": "hierarchy",
+            "settings": encode(recorded(estimate, "settings", {}) | test.model_dump()),
+            "warnings": estimate.attrs["warnings"],
+        },
+    )
+    warn(result, _null_notes(surrogates) if len(null) else [])
+    return result
+
+
+def _null_notes(surrogates: xr.Dataset | None) -> list[str]:
+    if surrogates is None:
+        return [
+            "The swap null is not calibrated: it finds hierarchies in networks without directed coupling. Use null "
+            "'surrogate' before reporting one."
+        ]
+    notes = []
+    if surrogates.attrs["n_parts"] < _FEWEST_PARTS:
+        notes.append(
+            f"The surrogates have only {surrogates.attrs['n_parts']} session(s) or fold(s) to reverse, too few for "
+            "any hierarchy to reach p < 0.05. Use cross_spectrum, which keeps folds, or pass more spectra."
+        )
+    if n_failed := int((~surrogates.converged).sum()):
+        notes.append(f"{n_failed} of {surrogates.sizes['draw']} surrogate estimates did not converge. Raise penalty.")
+    return notes

@@ -1,0 +1,1 @@
+"""Brain areas: the Allen mouse ontology, and human MRI registered to the AAL atlas."""

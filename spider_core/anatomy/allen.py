@@ -1,0 +1,46 @@
+"""Allen Mouse Brain structure ids to area names, through iblatlas's offline copy of the ontology."""
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+
+
+@cache
+def _ontology() -> tuple[dict[int, list[str]], set[str], set[str]]:
+    """Each id's acronym followed by those of its ancestors, and the acronyms of the Beryl and Cosmos levels."""
+    from iblatlas.regions import BrainRegions
+
+    regions = BrainRegions()
+    rows = np.flatnonzero(regions.id >= 0)
+    acronym = {int(regions.id[row]): str(regions.acronym[row]) for row in rows}
+    parent = {int(regions.id[row]): regions.parent[row] for row in rows}
+
+    def lineage(structure: int) -> list[str]:
+        above = parent[structure]
+        return [acronym[structure], *(lineage(int(above)) if np.isfinite(above) and above > 0 else [])]
+
+    beryl, cosmos = (set(regions.acronym[regions.mappings[level]]) for level in ("Beryl", "Cosmos"))
+    return {structure: lineage(structure) for structure in acronym}, beryl, cosmos
+
+
+def nearest_among(ids: np.ndarray, areas: Collection[str], exact_only: Collection[str] = ()) -> list[str]:
+    """Each structure's nearest ancestor among `areas`, or "root". Those in `exact_only` take no descendants.
+
+    Negative ids are the left hemisphere. An unknown id gives "root", so the result never changes length.
+    """
+    lineages = _ontology()[0]
+
+    def nearest(structure: int) -> str:
+        names = enumerate(lineages.get(structure, []))
+        return next((name for up, name in names if name in areas and not (up and name in exact_only)), "root")
+
+    return [nearest(abs(int(structure))) for structure in ids]
+
+
+def beryl_areas(ids: np.ndarray) -> list[str]:
+    return nearest_among(ids, _ontology()[1])
+
+
+def cosmos_areas(ids: np.ndarray) -> list[str]:
+    return nearest_among(ids, _ontology()[2])

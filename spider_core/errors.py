@@ -1,0 +1,38 @@
+"""How SPIDER refuses input and warns about it."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Input that SPIDER refuses. The message gives the cause and the remedy."""
+
+
+class SpiderWarning(UserWarning):
+    """Something that may affect the result. The text is also kept in ``attrs["warnings"]``."""
+
+
+@contextmanager
+def blaming(subject: object) -> Iterator[None]:
+    """Put the file or session at fault in front of any refusal raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error.__cause__
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Names for a message, cut short when there are many."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to a mistyped one."""
+    choices = {choice.lower(): choice for choice in valid}
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1, cutoff=0.5)
+    if nearest:
+        return f"Did you mean '{choices[nearest[0]]}'?"
+    return f"Choose from: {listing(choices.values(), 40)}."

@@ -1,0 +1,86 @@
+"""Node-by-node pictures: flow and coverage."""
+
+from collections.abc import Sequence
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.ticker import MaxNLocator
+
+from spider_core.errors import InputError, suggestion
+from spider_core.figures.style import FLOW_LABEL, RED, axes_or_new, name_ticks, plain
+
+
+def in_band(dataset: xr.Dataset, band: str) -> xr.Dataset:
+    if band not in dataset.band:
+        raise InputError(f"There is no band '{band}'. {suggestion(band, dataset.band.values.tolist())}")
+    return dataset.sel(band=band)
+
+
+def draw_matrix(
+    ax: Axes,
+    values: np.ndarray,
+    nodes: Sequence[object],
+    label: str | None,
+    norm: Normalize,
+    colours: str = "Blues",
+) -> None:
+    """Grey marks NaN. Without a `label` there is no colour bar."""
+    image = ax.imshow(values, mpl.colormaps[colours].with_extremes(bad="#C8C8C8"), norm, interpolation="nearest")
+    name_ticks(ax, "x", nodes)
+    name_ticks(ax, "y", nodes)
+    ax.spines[:].set(visible=True, linewidth=0.4)
+    if label is not None:
+        ticks = MaxNLocator(4, integer=colours != "Blues")
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.15, 0.035, 0.7)), label=label, ticks=ticks)
+        bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+
+
+def draw_flow(
+    ax: Axes,
+    flow: np.ndarray,
+    nodes: Sequence[object],
+    imputed: np.ndarray | None = None,
+    top: float | None = None,
+    colour_bar: bool = True,
+) -> None:
+    """On a square-root scale, as a few edges usually dwarf the rest. Dots mark imputed pairs."""
+    flow = np.where(np.eye(len(flow), dtype=bool), np.nan, flow)
+    norm = PowerNorm(0.5, 0, top or float(np.nan_to_num(flow).max()) or 1)
+    draw_matrix(ax, flow, nodes, FLOW_LABEL if colour_bar else None, norm)
+    if imputed is not None and imputed.any():
+        ax.scatter(
+            *np.nonzero(imputed.T),
+            s=min(7.0, 2500 / len(flow) ** 2),
+            color=RED,
+            linewidths=0,
+            rasterized=True,
+        )
+    ax.set(xlabel="Source", ylabel="Target")
+
+
+def plot_flow(estimate: xr.Dataset, band: str | None = None, ax: Axes | None = None) -> Axes:
+    """The flow from each source (column) to each target (row), in total or in a band. Dots mark imputed pairs."""
+    ax = axes_or_new(ax)
+    flow = estimate.flow if band is None else in_band(estimate, band).band_flow
+    draw_flow(ax, flow.where(estimate.linked).values, estimate.target.values.tolist(), estimate.imputed.values)
+    ax.set_title("Flow, all frequencies" if band is None else f"Flow, {plain(band)}")
+    return ax
+
+
+def plot_coverage(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
+    """How many sessions recorded each pair together. Grey pairs were never seen together."""
+    ax = axes_or_new(ax)
+    counts = estimate.n_sessions.where(estimate.n_sessions > 0).values
+    draw_matrix(
+        ax,
+        counts,
+        estimate.target.values.tolist(),
+        "Sessions",
+        Normalize(1, max(2, np.nanmax(counts))),
+        "viridis",
+    )
+    ax.set(xlabel="Node", ylabel="Node", title="Sessions that saw each pair (grey: none)")
+    return ax

@@ -1,0 +1,1 @@
+"""From session spectra to directed flow."""

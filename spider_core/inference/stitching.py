@@ -1,0 +1,127 @@
+"""Pool the sessions' blocks into one cube."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from scipy.sparse.csgraph import connected_components
+
+from spider_core.errors import listing
+from spider_core.inference.blocks import Block, Study
+from spider_core.inference.signs import align_signs, undetermined
+from spider_core.notes import encode, warn
+from spider_core.settings import StitchSettings
+from spider_core.spectra.dataset import MATRIX, Polarity, diagonal, frequency_coordinate
+
+
+@dataclass(frozen=True)
+class Cube:
+    csd: np.ndarray  # zero where no session saw the pair
+    n_sessions: np.ndarray
+    n_averages: np.ndarray  # effective, for each pair
+
+    @property
+    def observed(self) -> np.ndarray:
+        return self.n_sessions > 0
+
+    @classmethod
+    def from_dataset(cls, cube: xr.Dataset) -> "Cube":
+        return cls(np.nan_to_num(cube.csd.values), cube.n_sessions.values, cube.n_averages.values)
+
+
+def choose_signs(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings) -> list[np.ndarray] | None:
+    return align_signs(blocks, n_nodes) if settings.align_signs else None
+
+
+def pool(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings, signs: list[np.ndarray] | None) -> Cube:
+    """The mean of each entry over the blocks that hold it."""
+    total = np.zeros((len(blocks[0].csd), n_nodes, n_nodes), complex)
+    weights, variance = np.zeros((2, n_nodes, n_nodes))
+    n_sessions = np.zeros((n_nodes, n_nodes), int)
+    for i, block in enumerate(blocks):
+        weight = block.n_averages if settings.pooling == "weighted" else 1.0
+        total[:, *block.pairs] += block.csd * (weight * np.outer(signs[i], signs[i]) if signs else weight)
+        weights[block.pairs] += weight
+        variance[block.pairs] += weight**2 / block.n_averages
+        n_sessions[block.pairs] += 1
+    total /= np.where(n_sessions, weights, 1)
+    return Cube(total, n_sessions, weights**2 / np.where(n_sessions, variance, 1))
+
+
+def linked_groups(observed: np.ndarray) -> np.ndarray:
+    """A number for each node, shared by nodes that some chain of sessions connects."""
+    return connected_components(observed, directed=False)[1]
+
+
+def stitch(study: Study) -> xr.Dataset:
+    """The stitched cube, NaN where no session saw the pair."""
+    signs = choose_signs(study, len(study.nodes), study.settings)
+    cube = pool(study, len(study.nodes), study.settings, signs)
+    sign = study.recorded.astype(np.int8)
+    if signs:
+        sign[study.recorded] = np.concatenate(signs)
+    dataset = xr.Dataset(
+        {
+            "csd": (MATRIX, np.where(cube.observed, cube.csd, complex(np.nan, np.nan))),
+            "n_sessions": (MATRIX[1:], cube.n_sessions),
+            "n_averages": (MATRIX[1:], cube.n_averages),
+            "sign": (
+                ("session", "row"),
+                sign[study.given_order],
+                {"long_name": "0: not recorded; -1: turned over"},
+            ),
+        },
+        {
+            "frequency": frequency_coordinate(study.frequencies),
+            "row": study.nodes,
+            "column": study.nodes,
+            "session": [study.sessions[i] for i in study.given_order],
+        },
+        {
+            "content": "cube",
+            "has_areas": int(study.has_areas),
+            "settings": encode(study.settings.model_dump(include=set(StitchSettings.model_fields))),
+            "warnings": encode(study.notes),
+        },
+    )
+    warn(dataset, study.new_notes + _coverage_notes(cube, study.nodes) + _session_notes(study, cube, sign))
+    return dataset
+
+
+def _coverage_notes(cube: Cube, nodes: Sequence[str]) -> list[str]:
+    group = linked_groups(cube.observed)
+    if not group.any():
+        return []
+    members = "; ".join(f"({listing(np.array(nodes)[group == i], 30)})" for i in range(group.max() + 1))
+    return [
+        f"No session links these {group.max() + 1} groups of nodes, so no flow between them is claimed: {members}. "
+        "Check the spelling of names, or add a session that spans groups."
+    ]
+
+
+def _session_notes(study: Study, cube: Cube, sign: np.ndarray) -> list[str]:
+    notes = []
+    arbitrary = np.zeros(len(study), bool)
+    for i, block in enumerate(study if len(study) > 1 else ()):
+        arbitrary[i] = (block.polarity == Polarity.ARBITRARY).any()
+        turned = block.nodes[(sign[i, block.nodes] < 0) & (block.polarity == Polarity.PRESUMED)]
+        if len(turned):
+            notes.append(
+                f"Session {study.sessions[i]}: {listing(study.nodes[j] for j in turned)} had the opposite sign to "
+                "the other sessions, and was turned over."
+            )
+        if study.settings.normalization == "none":
+            ratio = diagonal(block.csd).mean(axis=0) / diagonal(cube.csd).mean(axis=0)[block.nodes]
+            if np.abs(np.log(ratio)).max() > np.log(2):
+                notes.append(
+                    "The power of a node differs more than twofold between sessions, which pooling without "
+                    "normalisation reads as coupling. Set normalization to 'minimum_phase'."
+                )
+    unsettled = np.array(study.sessions)[undetermined(study.recorded, arbitrary)]
+    if len(unsettled):
+        notes.append(
+            f"Sessions {listing(unsettled)} hold areas whose sign is arbitrary, and share too few pairs with other "
+            "sessions to settle it. Flow between those areas may be wrong; add a session that repeats a pair."
+        )
+    return notes

@@ -1,0 +1,79 @@
+"""Wilson's (1972) minimum-phase factorization, S = H noise H^H, on an even grid from 0 to Nyquist."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from spider_core.inference.normalization import causal_half
+from spider_core.parallel import chunks, matrix_chunks, own_threads, parallel_map
+from spider_core.spectra.dataset import adjoint, diagonal, scaled
+
+
+@dataclass(frozen=True)
+class Factor:
+    lag_polynomial: np.ndarray  # (frequency, target, source): the inverse of H, the identity at lag 0
+    noise: np.ndarray  # covariance of the innovations
+    converged: bool = True
+    n_iterations: int = 0
+    residual: float = 0.0  # largest entry of the difference from the identity of S whitened by its factor
+    acausal_share: float = 0.0  # of the factor's energy, at negative lags: large when the grid is too coarse
+
+
+@own_threads()
+def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -> Factor:
+    """Newton's iteration on the factor of the inverse spectrum, which is the lag polynomial itself.
+
+    Nodes are scaled to unit size first and treated alike, so neither their gains nor their order matter.
+    """
+    n_frequencies, size, _ = csd.shape
+    parts = matrix_chunks(n_frequencies, size)
+    gain = np.exp(np.log(diagonal(csd)).mean(axis=0) / 2)
+    # With conj(S) = root^H root and conj(S)^-1 = factor factor^H, root @ factor is unitary at the solution.
+    transposed = scaled(csd, 1 / gain).conj()
+    transposed.imag[[0, -1]] = 0
+    root = np.concatenate(parallel_map(lambda part: adjoint(np.linalg.cholesky(transposed[part])), parts))
+    factor, error = np.empty_like(transposed), np.empty_like(transposed)
+    factor[:] = _first_guess(transposed)
+    identity = np.eye(size)
+
+    def measure(part: slice) -> float:
+        unitary = np.linalg.inv(root[part] @ factor[part])
+        error[part] = unitary @ adjoint(unitary) - identity
+        return float(np.abs(error[part].view(float)).max())
+
+    def improve(part: slice) -> None:
+        factor[part] += factor[part] @ error[part]
+
+    iteration = 0
+    while not (residual := np.max(parallel_map(measure, parts))) < tolerance and iteration < max_iterations:
+        _keep_causal_half(error)
+        parallel_map(improve, parts)
+        iteration += 1
+
+    lags = fft.irfft(factor, axis=0)
+    energy = np.einsum("lij,lij->l", lags, lags)
+    instantaneous = np.linalg.inv(lags[0])
+    return Factor(
+        (factor @ instantaneous).swapaxes(1, 2) * np.outer(gain, 1 / gain),
+        instantaneous.T @ instantaneous * np.outer(gain, gain),
+        bool(residual < tolerance),
+        iteration,
+        float(residual),
+        float(energy[n_frequencies:].sum() / energy.sum()),
+    )
+
+
+def _first_guess(csd: np.ndarray) -> np.ndarray:
+    """The symmetric inverse root of the covariance."""
+    values, vectors = np.linalg.eigh((csd[1:] + csd[:-1]).real.mean(axis=0) / 2)
+    return (vectors / np.sqrt(values)) @ vectors.T
+
+
+def _keep_causal_half(matrices: np.ndarray) -> None:
+    n_frequencies, size, _ = matrices.shape
+
+    def project(rows: slice) -> None:
+        matrices[:, rows] = causal_half(matrices[:, rows])
+
+    parallel_map(project, chunks(size, 40_000 // (size * n_frequencies)))

@@ -1,0 +1,51 @@
+"""The user's table of channel names, areas and exclusions."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from spider_core.channels import clean_areas, clean_names
+from spider_core.errors import InputError, blaming, listing
+from spider_core.recording import Recording, drop, noted
+from spider_core.tables import read_table
+
+
+@dataclass(frozen=True)
+class ChannelTable:
+    path: Path
+    names: tuple[str, ...]
+    areas: tuple[str | None, ...]
+    included: tuple[bool, ...]
+
+
+def read_channel_table(path: Path) -> ChannelTable:
+    with blaming(f"Channel table {path}"):
+        rows = read_table(path, ["name"], ["area", "include"])
+        names = clean_names(row["name"] for row in rows)
+        areas = clean_areas([row["area"] for row in rows], names)
+        return ChannelTable(path, names, areas, tuple(row.flag("include", True) for row in rows))
+
+
+def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
+    """Join by name. Where a reader made names such as unit7, the table may give just the 7."""
+    row_of = {name: row for row, name in enumerate(table.names)}
+    rows = {}
+    for name in (*recording.names, *recording.dropped):
+        number = re.sub(r"^[a-z]+", "", name) if recording.numbered else name
+        if (row := row_of.get(name, row_of.get(number))) is not None:
+            rows[name] = row
+    if not rows:
+        raise InputError(
+            f"none of the names in {table.path.name} ({listing(table.names, 4)}) is a channel of this recording "
+            f"({listing(recording.names, 4)}). Use the recording's names."
+        )
+    if unknown := [table.names[row] for row in sorted(set(row_of.values()) - set(rows.values()))]:
+        recording = noted(recording, f"{table.path.name} lists channels that are not in the file: {listing(unknown)}.")
+    groups = []
+    for group in recording.groups:
+        own = zip(group.names, group.areas, strict=True)
+        groups.append(
+            replace(group, areas=tuple((name in rows and table.areas[rows[name]]) or area for name, area in own))
+        )
+    excluded = {name: "excluded by the channel table" for name, row in rows.items() if not table.included[row]}
+    return drop(replace(recording, groups=tuple(groups)), excluded)

@@ -1,0 +1,91 @@
+"""Whatever MNE reads, continuous or in epochs."""
+
+import re
+import threading
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from spider_core.errors import InputError, listing
+from spider_core.intervals import without
+from spider_core.readers.request import Request
+from spider_core.recording import Recording, drop, noted, streamed
+
+_NEURAL = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr"}
+_NOT_NEURAL_NAME = re.compile(r"[hv]?(eog|ecg|ekg|emg)", re.IGNORECASE)
+
+
+def read(request: Request) -> Recording:
+    path = request.path
+    if re.search(r"[-_]epo\.fif(\.gz)?$", path.name):
+        return from_mne(mne.read_epochs(path, verbose="error"))
+    try:
+        raw = mne.io.read_raw(path, verbose="error")
+    except (TypeError, ValueError) as error:
+        if "number of trials" in str(error):
+            return from_mne(mne.read_epochs_eeglab(path, verbose="error"))
+        if "Unsupported file type" not in str(error):
+            raise
+        raise InputError(
+            f"no reader knows files that end in '{path.suffix}'. Use NWB, a format that MNE reads, or an array as "
+            ".npy, .npz, .mat or CSV."
+        ) from None
+    require_whole(raw)
+    return from_mne(raw)
+
+
+def require_whole(raw: mne.io.BaseRaw) -> None:
+    """MNE reads a cut EDF or BrainVision file without complaint, though the header knows its length."""
+    extras, file = raw._raw_extras[0], raw.filenames[0]
+    if file is None:
+        return
+    cut = False
+    if file.suffix.lower() in (".edf", ".bdf"):
+        with file.open("rb") as header:
+            cut = int(header.read(244)[236:].strip(b"\0 ") or -1) > extras["n_records"]
+    elif file.suffix.lower() == ".eeg" and extras.get("fmt") in ("short", "int", "single"):
+        cut = file.stat().st_size % (extras["orig_nchan"] * (2 if extras["fmt"] == "short" else 4)) > 0
+    if cut:
+        raise InputError(f"{file.name} is shorter than its header says, so it is truncated. Copy it again.")
+
+
+def from_mne(instance: Any, areas: Any = None) -> Recording:
+    """The neural channels of a Raw or Epochs. Time counts from the first sample."""
+    info = instance.info
+    types = dict(zip(instance.ch_names, instance.get_channel_types(), strict=True))
+    wanted = _NEURAL if _NEURAL & set(types.values()) else {"misc"}
+    if isinstance(instance, mne.BaseEpochs):
+        trials = instance.get_data(picks="all", verbose="error").swapaxes(1, 2)
+        recording = Recording.from_signals(trials, info["sfreq"], instance.ch_names, areas)
+        recording = replace(recording, groups=(replace(recording.groups[0], kind="field"),))
+    else:
+        recording = _continuous(instance, areas)
+    reasons = {name.strip(): f"a {kind} channel" for name, kind in types.items() if kind not in wanted}
+    recording = drop(recording, reasons | {name.strip(): "marked bad" for name in info["bads"]})
+    if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(name)]:
+        recording = noted(recording, f"{listing(suspects)} may not be neural. A channel table can leave channels out.")
+    return replace(recording, line_frequency=info["line_freq"], passband=(info["highpass"], info["lowpass"]))
+
+
+def _continuous(raw: mne.io.BaseRaw, areas: Any) -> Recording:
+    fs, marks = raw.info["sfreq"], raw.annotations
+    onsets = marks.onset - raw.first_time
+    words = [str(text).lower() for text in marks.description]
+    is_bad = np.array([word.startswith("bad") for word in words], bool)
+    bad = np.rint(np.column_stack([onsets, onsets + marks.duration])[is_bad] * fs).astype(int)
+    lock = threading.Lock()  # MNE does not promise that readers can be shared between threads
+
+    def read_samples(first: int, stop: int) -> np.ndarray:
+        with lock:
+            stretch = np.array(raw.get_data(picks="all", start=first, stop=stop).T, float)
+        for begin, end in bad[(bad[:, 0] < stop) & (bad[:, 1] > first)]:
+            stretch[max(begin - first, 0) : end - first] = np.nan
+        return stretch
+
+    recording = streamed(read_samples, [0, raw.n_times], [0.0], fs, raw.ch_names, areas, "field")
+    # Where recordings were joined, or a bad moment has no length, no window may reach across.
+    joins = [word.startswith(("edge", "boundary", "new segment")) for word in words]
+    cuts = np.concatenate([np.ceil(onsets[np.array(joins, bool)] * fs - 1e-3), bad[bad[:, 0] == bad[:, 1], 0]]) / fs
+    return replace(recording, intervals=without(recording.intervals, np.column_stack([cuts, cuts])))

@@ -1,0 +1,100 @@
+"""Fill the report's template from a study's results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from spider_core.analysis.comparison import correlation, pair_sets
+from spider_core.errors import listing
+from spider_core.figures.style import house_style
+from spider_core.notes import recorded
+from spider_core.report import pictures
+
+
+@dataclass(frozen=True)
+class Results:
+    title: str
+    estimate: xr.Dataset
+    hierarchy: xr.Dataset
+    sessions: Sequence[Mapping[str, Any]]  # from `describe_session`
+    simulated: bool = False
+    truth: xr.Dataset | None = None
+
+
+def describe_session(spectrum: xr.Dataset) -> dict[str, Any]:
+    dropped: dict[str, list[str]] = {}
+    for name, reason in recorded(spectrum, "dropped", {}).items():
+        dropped.setdefault(reason, []).append(name)
+    return {
+        "name": spectrum.attrs["session"],
+        "nodes": spectrum.row.values.tolist(),
+        "n_channels": int(spectrum.n_channels.sum()),
+        "n_windows": spectrum.attrs["n_windows"],
+        "n_skipped": spectrum.attrs["n_windows_skipped"],
+        "dropped": dropped,
+    }
+
+
+def render(results: Results) -> str:
+    estimate, hierarchy = results.estimate, results.hierarchy
+    truth = None if results.truth is None else results.truth.sel(target=estimate.target, source=estimate.source)
+    band = str(hierarchy.band.values[np.argmin(hierarchy.z.fillna(hierarchy.incoherence).values)])
+    with house_style():
+        figures = {
+            "flow": pictures.flow_and_coverage(estimate),
+            "spectra": pictures.strongest_spectra(estimate, truth),
+            "hierarchy": pictures.hierarchy_by_band(hierarchy, band),
+            "truth": truth and pictures.beside_truth(estimate, truth),
+        }
+    pairs = pair_sets(estimate)
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    environment.filters.update(listing=listing, number=_number)
+    return environment.get_template("report.html.j2").render(
+        results=results,
+        figures=figures,
+        n_nodes=estimate.sizes["target"],
+        n_pairs={name: int(chosen.sum()) // 2 for name, chosen in pairs.items()},
+        top=float(estimate.frequency[-1]),
+        warnings=list(dict.fromkeys([*recorded(estimate, "warnings"), *recorded(hierarchy, "warnings")])),
+        skipped=recorded(estimate, "skipped", {}),
+        band=band,
+        bands=hierarchy.drop_dims(["node", "frequency"]).to_dataframe().to_dict("index"),
+        jackknife=hierarchy.jackknife_correlation.min("node").to_series().to_dict(),
+        against_truth=truth
+        and {name: correlation(estimate.flow.values, truth.flow.values, own) for name, own in pairs.items()},
+        diagnostics=_diagnostics(estimate),
+        settings=recorded(estimate, "spectrum_settings", {}) | recorded(hierarchy, "settings", {}),
+        versions=recorded(estimate, "versions", {}),
+    )
+
+
+def _number(value: float, form: str = ".2f") -> str:
+    return "n/a" if np.isnan(value) else format(value, form)
+
+
+def _diagnostics(estimate: xr.Dataset) -> list[tuple[str, str, str]]:
+    rows = [("Every solver converged", "yes" if estimate.converged else "NO", "If not, do not use the result.")]
+    for name, label, meaning in (
+        (
+            "factorization_residual",
+            "Factorization residual",
+            "Mismatch between the factor and the cube; below 1e-9 at convergence.",
+        ),
+        ("wilson_iterations", "Wilson iterations", "Usually 4 to 12."),
+        (
+            "acausal_share",
+            "Share of the factor at negative lags",
+            "Above 0.01, the frequency grid is too coarse.",
+        ),
+        ("condition_number", "Largest condition number", "Above 1e5, some nodes are nearly redundant."),
+        ("penalty", "Penalty", "The median over observed pairs, where it varies."),
+    ):
+        if name in estimate:
+            rows.append((label, f"{float(estimate[name].max()):.3g}", meaning))
+    return rows

@@ -1,0 +1,212 @@
+"""The scientific settings. Each has its type, default and description here and nowhere else."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from spider_core.errors import InputError, suggestion
+
+DEFAULT_BANDS = {
+    "delta": (1.0, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta": (13.0, 30.0),
+    "gamma": (30.0, 100.0),
+}
+
+Bands = Mapping[str, tuple[float, float]]
+
+
+class Settings(BaseModel):
+    """Base of every group of settings: frozen, finite, and strict about unknown names."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any]) -> Self:
+        """The validated settings, or an `InputError` that lists every problem."""
+        try:
+            return cls.model_validate(dict(values))
+        except ValidationError as error:
+            problems = {problem["loc"][:2]: cls._describe(problem) for problem in error.errors()}
+            raise InputError("\n".join(problems.values())) from None
+
+    @classmethod
+    def _describe(cls, problem: Mapping[str, Any]) -> str:
+        group: Any = cls
+        path = [str(part) for part in problem["loc"]]
+        depth = 0
+        while depth < len(path) - 1 and path[depth] in group.model_fields:
+            inner = group.model_fields[path[depth]].annotation
+            if not (isinstance(inner, type) and issubclass(inner, Settings)):
+                break
+            group, depth = inner, depth + 1
+        name = ".".join(path[: depth + 1])
+        if problem["type"] == "extra_forbidden":
+            return f"Unknown setting '{name}'. {suggestion(path[-1], group.model_fields)}"
+        reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
+        if not path:
+            return f"{reason}."
+        hint = ""
+        if problem["type"] == "literal_error":
+            hint = " " + suggestion(str(problem["input"]), _choices(group.model_fields[path[depth]].annotation))
+        return f"Setting '{name}' cannot be {problem['input']!r}: {reason}.{hint}"
+
+
+def _choices(annotation: Any) -> list[str]:
+    if isinstance(annotation, str):
+        return [annotation]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
+
+
+class SpectrumSettings(Settings):
+    """Spectra"""
+
+    window: float = Field(1.0, gt=0, description="Length of each analysis window, in seconds.")
+    time_bandwidth: float = Field(
+        3.0,
+        ge=1,
+        description="NW. Gives 2 NW - 1 tapers and smooths over NW / window Hz on each side.",
+    )
+    max_frequency: float | None = Field(
+        None,
+        gt=0,
+        description="Top of the frequency grid in Hz. Acts as resampling to twice this rate. "
+        "Default: the Nyquist frequency of signals, 100 Hz for spikes alone.",
+    )
+    line_frequency: float | None = Field(
+        None,
+        ge=0,
+        description="Mains frequency to remove, with its harmonics, in Hz. Default: the file's own; 0: none.",
+    )
+    nodes: Literal["areas", "channels"] = Field(
+        "areas", description="`channels` ignores areas, so that each channel or unit is a node."
+    )
+    reduction: Literal["mean", "component", "spectral", "complex"] | None = Field(
+        None,
+        description="How an area becomes one signal. Default: `mean`; `spectral` in a workflow with method `paper`.",
+    )
+    min_rate: float | None = Field(
+        None,
+        ge=0,
+        description="Drop units slower than this, in Hz. Default: 0.2 for `spectral` and `complex`, else 0.",
+    )
+    min_units: int | None = Field(
+        None,
+        ge=1,
+        description="Drop areas with fewer units. Default: 5 for `spectral` and `complex`, else 1.",
+    )
+    max_units: int | None = Field(None, ge=1, description="Keep at most this many units an area, fastest first.")
+    min_explained: float = Field(
+        0.1,
+        ge=0,
+        le=1,
+        description="`spectral` and `complex` drop areas whose first component explains less than this.",
+    )
+    prewhiten: bool | None = Field(
+        None,
+        description="Flatten each node's spectrum before tapering, and restore it after. Default: yes, except "
+        "for single units and for the `spectral` and `complex` reductions.",
+    )
+    remove_evoked: bool | None = Field(
+        None,
+        description="Subtract the mean over trials. Default: yes for five or more trials of signals. "
+        "Set it for spikes whose intervals are trials of equal length.",
+    )
+    n_folds: int = Field(8, ge=1, le=64, description="Consecutive stretches kept apart for validation and surrogates.")
+
+    @property
+    def n_tapers(self) -> int:
+        return int(2 * self.time_bandwidth) - 1
+
+    @property
+    def complex_loading(self) -> bool:
+        return self.reduction in ("spectral", "complex")
+
+
+class StitchSettings(Settings):
+    """Stitching"""
+
+    method: Literal["stitch", "paper", "zero_fill", "per_session"] = Field(
+        "stitch",
+        description="The estimator. It gives the defaults of the steps below. `zero_fill` and `per_session` "
+        "are baselines.",
+    )
+    normalization: Literal["minimum_phase", "coherence", "none"] | None = Field(
+        None,
+        description="How sessions are put on one scale. `paper` uses `coherence` for areas and `none` for channels.",
+    )
+    pooling: Literal["weighted", "mean"] | None = Field(
+        None, description="`weighted` counts each session by its number of averages."
+    )
+    align_signs: bool | None = Field(
+        None, description="Choose each session's arbitrary signs so that sessions agree. Off for `paper`."
+    )
+
+    @property
+    def follows_paper(self) -> bool:
+        return self.method in ("paper", "zero_fill")
+
+
+class EstimateSettings(StitchSettings):
+    """Estimate"""
+
+    completion: Literal["max_determinant", "nuclear_norm", "zero"] | None = Field(
+        None, description="How pairs that no session saw are filled in."
+    )
+    lasso: Literal["complex", "real"] | None = Field(
+        None,
+        description="Penalise the modulus, or the real and imaginary parts separately as the paper does.",
+    )
+    penalty: Annotated[float, Field(ge=0)] | None = Field(
+        None,
+        description="Graphical lasso penalty; 0 switches it off. Default: 0.01 for `paper`; for `stitch`, "
+        "the standard error of each coherence times sqrt(nodes / averages), at most times 0.5.",
+    )
+    bands: dict[str, tuple[float, float]] | None = Field(
+        None,
+        description="Named frequency bands in Hz. Default: delta 1-4, theta 4-8, alpha 8-13, beta 13-30 and "
+        "gamma 30-100, as far as the grid reaches.",
+    )
+
+    @property
+    def needs_sessions(self) -> bool:
+        """Whether the estimate needs the sessions themselves, and not only their stitched cube."""
+        return self.method == "per_session"
+
+    @field_validator("bands")
+    @classmethod
+    def _bands_rise(cls, bands: Bands | None) -> Bands | None:
+        if bands is not None and not (bands and all(0 <= low < high for low, high in bands.values())):
+            raise ValueError("give at least one band, each as [low, high] with 0 <= low < high")
+        return bands
+
+    @model_validator(mode="after")
+    def _band_names_are_free(self) -> Self:
+        taken = {"source", "target", "flow", "n_sessions", "p_value", "q_value"} & set(self.bands or ())
+        if taken:
+            raise ValueError(f"A band cannot be called '{min(taken)}', which is a column of edges.tsv")
+        return self
+
+
+class NullSettings(Settings):
+    """Significance"""
+
+    null: Literal["surrogate", "swap"] = Field(
+        "surrogate", description="Null of the hierarchy test. `swap` is the paper's, and is not calibrated."
+    )
+    n_null: int | None = Field(
+        None,
+        ge=0,
+        le=100_000,
+        description="Draws from each null; 0 skips the tests. Default: 200, but the workflow skips surrogates "
+        "unless asked when frequencies x nodes^3 exceeds 2e7, as with 55 nodes at 129 frequencies.",
+    )
+    seed: int = Field(0, ge=0, description="Seed of every random draw.")
+
+    def n_draws(self, n_nodes: int = 0, n_frequencies: int = 0) -> int:
+        """How many draws to take, for a study of this size."""
+        if self.n_null is not None:
+            return self.n_null
+        return 200 if n_frequencies * n_nodes**3 <= 2e7 else 0

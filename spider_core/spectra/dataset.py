@@ -1,0 +1,127 @@
+"""The spectrum dataset: what every session becomes, whatever was recorded."""
+
+from collections.abc import Iterable, Sequence
+from enum import IntEnum
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from spider_core.channels import clean_names
+from spider_core.errors import InputError, listing
+
+MATRIX = ("frequency", "row", "column")
+_EXACT = 1e18  # stands for infinitely many averages in sums of weights
+
+
+class Polarity(IntEnum):
+    """How far a node's sign means the same in every session."""
+
+    FIXED = 0  # firing rates, calcium
+    PRESUMED = 1  # a named channel
+    ARBITRARY = 2  # an area made of electrical fields
+
+
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def diagonal(matrices: np.ndarray) -> np.ndarray:
+    return np.einsum("...ii->...i", matrices).real
+
+
+def scaled(matrices: np.ndarray, factors: np.ndarray) -> np.ndarray:
+    """The cross-spectra after each node is multiplied by its factor."""
+    return matrices * (factors[..., :, None] * factors.conj()[..., None, :])
+
+
+def coherency(matrices: np.ndarray) -> np.ndarray:
+    return scaled(matrices, diagonal(matrices) ** -0.5)
+
+
+def is_positive_definite(matrices: np.ndarray, margin: float) -> bool:
+    try:
+        np.linalg.cholesky(matrices - margin * np.eye(matrices.shape[-1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def unpack(packed: np.ndarray) -> np.ndarray:
+    """Hermitian matrices from the sum of their real and imaginary parts, which is how folds are kept."""
+    mirrored = packed.swapaxes(-1, -2)
+    matrices = np.empty(packed.shape, complex)
+    np.add(packed, mirrored, out=matrices.real)
+    np.subtract(packed, mirrored, out=matrices.imag)
+    matrices *= 0.5
+    return matrices
+
+
+def frequency_coordinate(frequencies: np.ndarray) -> tuple[str, np.ndarray, dict[str, str]]:
+    return ("frequency", frequencies, {"units": "Hz"})
+
+
+def spectrum_dataset(csd: np.ndarray, frequencies: np.ndarray, names: Sequence[str], n_averages: float) -> xr.Dataset:
+    description = {"long_name": "two-sided cross-spectral density, E[X_row conj(X_column)]"}
+    return xr.Dataset(
+        {"csd": (MATRIX, csd, description), "n_averages": float(n_averages)},
+        {"frequency": frequency_coordinate(frequencies), "row": list(names), "column": list(names)},
+        {"content": "spectrum"},
+    )
+
+
+def spectrum_from_array(
+    csd: ArrayLike, frequencies: ArrayLike, names: Iterable[object], n_averages: float
+) -> xr.Dataset:
+    """Wrap a cross-spectrum computed elsewhere.
+
+    Parameters
+    ----------
+    csd
+        Shape (frequency, node, node), with ``csd[f, i, j] = E[X_i conj(X_j)]``. SciPy's ``csd(x_i, x_j)`` is
+        the conjugate of this, and passing that reverses every edge. Use a two-sided density: undo any
+        doubling of the inner bins.
+    frequencies
+        Evenly spaced, from 0 to the Nyquist frequency, in Hz.
+    names
+        One for each node.
+    n_averages
+        Independent estimates behind each value: windows times tapers. Infinite for an exact spectrum.
+    """
+    names = clean_names(names)
+    try:
+        matrices, grid = np.array(csd, dtype=complex), np.array(frequencies, dtype=float)
+        count = float(n_averages)
+    except (TypeError, ValueError):
+        raise InputError("csd, frequencies and n_averages must hold numbers.") from None
+    if not count >= 1:
+        raise InputError(f"n_averages is {n_averages}. Give the number of windows times tapers, at least 1.")
+    check_spectrum(matrices, grid, names)
+    normalised = coherency(matrices)
+    if np.abs(normalised - adjoint(normalised)).max() > 1e-5:
+        raise InputError("csd is not Hermitian. Fill both triangles, with csd[f, j, i] = conj(csd[f, i, j]).")
+    lowest = np.linalg.eigvalsh(normalised)[:, 0]
+    if lowest.min() < -1e-5:
+        raise InputError(
+            f"csd has a negative eigenvalue at {grid[lowest.argmin()]:g} Hz, so no recording has this spectrum. "
+            "Estimate all pairs from the same windows, or pass each block as its own spectrum."
+        )
+    return spectrum_dataset((matrices + adjoint(matrices)) / 2, grid, names, min(count, _EXACT))
+
+
+def check_spectrum(csd: np.ndarray, frequencies: np.ndarray, names: Sequence[str]) -> None:
+    """Refuse what cannot be factorized: a wrong shape, a partial or uneven grid, no power."""
+    expected = (frequencies.size, len(names), len(names))
+    if frequencies.ndim != 1 or csd.shape != expected:
+        raise InputError(f"csd has shape {csd.shape}, but the frequencies and names call for {expected}.")
+    even = np.linspace(0, frequencies[-1], frequencies.size) if frequencies.size >= 3 else None
+    if even is None or not (even[1] > 0 and np.abs(frequencies - even).max() <= 1e-3 * even[1]):
+        raise InputError(
+            "The frequencies must be at least 3, evenly spaced from 0 Hz to the Nyquist frequency. Pass the "
+            "whole spectrum, and choose bands after the estimate."
+        )
+    if not np.isfinite(csd).all():
+        raise InputError("csd holds NaN or infinite values. Pass each fully observed block as its own spectrum.")
+    powerless = (diagonal(csd) <= 0).any(axis=0)
+    if powerless.any():
+        raise InputError(f"{listing(np.array(names)[powerless])}: no power at some frequency. Leave it out.")

@@ -1,0 +1,185 @@
+"""Multitaper cross-spectra of a recording, streamed a few windows at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from spider_core.channels import near_duplicates
+from spider_core.errors import InputError, listing
+from spider_core.notes import encode, warn
+from spider_core.parallel import chunks, own_threads, parallel_map
+from spider_core.recording import Recording
+from spider_core.settings import SpectrumSettings
+from spider_core.spectra import quality
+from spider_core.spectra.areas import members, polarities, spectral_loading
+from spider_core.spectra.dataset import MATRIX, diagonal, spectrum_dataset, unpack
+from spider_core.spectra.planning import plan_spectrum
+from spider_core.spectra.screening import Screened, screen
+from spider_core.spectra.windows import Windows
+
+_HELD_TRANSFORMS = 6_000_000  # complex numbers held between matrix products
+_MAX_ESTIMATES = 256  # windows times tapers in one product; more is no faster
+
+
+@own_threads()
+def cross_spectrum(
+    recording: Recording,
+    window: float = 1.0,
+    time_bandwidth: float = 3.0,
+    max_frequency: float | None = None,
+    **settings: Any,
+) -> xr.Dataset:
+    """The cross-spectrum of a session's nodes: its areas where channels have areas, else its channels.
+
+    `window` is in seconds and `max_frequency` in Hz. Further keywords are the "Spectra" settings of
+    docs/settings.md.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``csd(frequency, row, column)``, the two-sided density E[X_row conj(X_column)] per Hz; ``n_averages``;
+        and the folds. The attributes ``dropped`` and ``warnings`` say, as JSON, what was left out and why.
+    """
+    given = {"window": window, "time_bandwidth": time_bandwidth, "max_frequency": max_frequency}
+    chosen = SpectrumSettings.checked(given | settings)
+    if not isinstance(recording, Recording):
+        raise InputError(f"cross_spectrum takes a Recording, not {type(recording).__name__}. See spider_core.read.")
+    recording, frequencies = plan_spectrum(recording, chosen)
+    screened = screen(recording, chosen, frequencies)
+    nodes = _describe_nodes(screened)
+    dropped, notes = dict(screened.recording.dropped), list(screened.recording.notes)
+    project = None
+    if chosen.complex_loading and any(screened.recording.areas):
+        nodes, project, weak = _spectral_components(screened, nodes, chosen)
+        reason = f"its first component explains less than {chosen.min_explained:.0%} of the variance"
+        dropped |= dict.fromkeys(weak, reason)
+        notes += [f"Dropped {listing(weak)}: {reason}."] if weak else []
+
+    names = nodes.row.values.tolist()
+    spectrum = _average(screened, names, project, chosen).merge(nodes)
+    spectrum.attrs.update(
+        settings=encode(chosen.model_dump()),
+        dropped=encode(dropped),
+        numbered=int(recording.numbered),
+        n_windows=len(screened.windows),
+        n_windows_skipped=screened.n_skipped,
+    )
+    warn(spectrum, notes + near_duplicates(names) + _quality_notes(spectrum, screened, chosen))
+    return spectrum
+
+
+def _describe_nodes(screened: Screened) -> xr.Dataset:
+    rows = [
+        (node, len(channels), group.kind, bool(group.areas[channels[0]]), int(polarity))
+        for group, transform in zip(screened.recording.groups, screened.transforms, strict=True)
+        for (node, channels), polarity in zip(members(group).items(), polarities(group, transform.loading), strict=True)
+    ]
+    columns = zip(("row", "n_channels", "kind", "is_area", "polarity"), zip(*rows, strict=True), strict=True)
+    return xr.Dataset({name: ("row", list(values)) for name, values in columns})
+
+
+def _transforms(screened: Screened, windows: Windows) -> Iterator[np.ndarray]:
+    """Batches of shape (frequency, window x taper, channel). Each reuses the memory of the one before."""
+    first = screened.transforms[0]
+    edges = np.cumsum([0] + [transform.n_channels for transform in screened.transforms])
+    n_frequencies, n_tapers = len(first.frequencies), first.settings.n_tapers
+    size = min(_HELD_TRANSFORMS // (n_frequencies * edges[-1]), _MAX_ESTIMATES) // n_tapers
+    batches = chunks(len(windows), size)
+    dtype = np.result_type(np.complex64, *(transform.dtype for transform in screened.transforms))
+    held = np.empty((n_frequencies, batches[0].stop, n_tapers, edges[-1]), dtype)
+    for batch in batches:
+        out = held[:, : batch.stop - batch.start]
+        for transform, start, stop in zip(screened.transforms, edges[:-1], edges[1:], strict=True):
+            transform.write(windows[batch], out[..., start:stop])
+        yield out.reshape(n_frequencies, -1, edges[-1])
+
+
+def _add_products(transforms: np.ndarray, packed: np.ndarray) -> None:
+    """Add the real plus the imaginary part of X_row conj(X_column): half the work of a complex product."""
+    for part in chunks(len(transforms), 60_000 // transforms[0].size):
+        parts = np.concatenate([transforms[part].real, transforms[part].imag], axis=1)
+        real, imaginary = np.split(parts, 2, axis=1)
+        mixed = np.empty_like(parts)
+        np.add(real, imaginary, out=mixed[:, : real.shape[1]])
+        np.subtract(imaginary, real, out=mixed[:, real.shape[1] :])
+        packed[part] += mixed.swapaxes(1, 2) @ parts
+
+
+def _average(
+    screened: Screened,
+    names: list[str],
+    project: Callable[[np.ndarray], np.ndarray] | None,
+    settings: SpectrumSettings,
+) -> xr.Dataset:
+    windows, first = screened.windows, screened.transforms[0]
+    folds = np.array_split(np.arange(len(windows)), min(settings.n_folds, len(windows)))
+    # The evoked mean uses up one trial's worth of the windows.
+    spent = len(np.unique(windows.positions)) / len(windows) if first.evoked is not None else 0.0
+    if spent == 1:
+        raise InputError("Only one trial is usable, so no evoked mean can be removed. Set remove_evoked to false.")
+    counts = np.array([len(fold) for fold in folds]) * settings.n_tapers * (1 - spent)
+    dtype = np.result_type(*(transform.dtype for transform in screened.transforms))
+    packed = np.zeros((len(folds), len(first.frequencies), len(names), len(names)), dtype)
+
+    def fill(fold: int) -> None:
+        for transforms in _transforms(screened, windows[folds[fold]]):
+            _add_products(project(transforms) if project else transforms, packed[fold])
+        packed[fold] *= dtype.type(1 / counts[fold])
+
+    parallel_map(fill, range(len(folds)))
+    csd = unpack(np.tensordot((counts / counts.sum()).astype(dtype), packed, 1))
+    spectrum = spectrum_dataset(csd, first.frequencies, names, counts.sum())
+    spectrum["folds"] = (
+        ("fold", *MATRIX),
+        packed,
+        {"long_name": "real plus imaginary part of each fold's csd"},
+    )
+    spectrum["fold_averages"] = ("fold", counts)
+    return spectrum
+
+
+def _spectral_components(
+    screened: Screened, nodes: xr.Dataset, settings: SpectrumSettings
+) -> tuple[xr.Dataset, Callable[[np.ndarray], np.ndarray], list[str]]:
+    """The paper's spectral PCA: the nodes that pass its rule, the projection onto them, and those that fail."""
+    channels, offset = [], 0
+    for group in screened.recording.groups:
+        channels += [offset + np.array(own) for own in members(group).values()]
+        offset += len(group.names)
+    n_frequencies = len(screened.transforms[0].frequencies)
+    within = [np.zeros((n_frequencies, len(own), len(own))) for own in channels]
+    for transforms in _transforms(screened, screened.windows):
+        for own, packed in zip(channels, within, strict=True):
+            _add_products(transforms[..., own], packed)
+    components = parallel_map(lambda packed: spectral_loading(unpack(packed), settings.reduction == "spectral"), within)
+    explained = np.array([share for _, share in components])
+    keep = np.flatnonzero(explained >= settings.min_explained)
+    if not len(keep):
+        raise InputError(
+            f"No area's first component explains {settings.min_explained:.0%} of its variance (at most "
+            f"{explained.max():.1%}). Lower min_explained or max_units, or use reduction 'mean'."
+        )
+
+    def project(transforms: np.ndarray) -> np.ndarray:
+        return np.concatenate([transforms[..., channels[i]] @ components[i][0].conj()[..., None] for i in keep], 2)
+
+    weak = nodes.row.values[explained < settings.min_explained].tolist()
+    return nodes.assign(explained_variance=("row", explained)).isel(row=keep), project, weak
+
+
+def _quality_notes(spectrum: xr.Dataset, screened: Screened, settings: SpectrumSettings) -> list[str]:
+    frequencies = spectrum.frequency.values
+    notes = quality.too_little_data(float(spectrum.n_averages), spectrum.sizes["row"], frequencies[-1], settings)
+    if screened.n_skipped:
+        total = screened.n_skipped + len(screened.windows)
+        notes.append(f"Skipped {screened.n_skipped} of {total} windows that hold missing (NaN) or bad samples.")
+    analogue = np.isin(spectrum.kind.values, ("field", "signal"))
+    if analogue.any():
+        power = diagonal(spectrum.csd.values)[:, analogue]
+        notes += quality.band_limits(power, frequencies, screened.recording.passband)
+        if settings.line_frequency != 0:
+            smoothing = settings.time_bandwidth / settings.window
+            notes += quality.mains_hum(power, frequencies, spectrum.row.values[analogue].tolist(), smoothing)
+    return notes

@@ -1,0 +1,62 @@
+"""Warnings read from a finished spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spider_core.errors import listing
+from spider_core.settings import SpectrumSettings
+
+_CLIFF = 10**3.5  # power lost within an octave; resonances and 1/f slopes stay well below it
+_HUM = 2.5
+
+
+def too_little_data(n_averages: float, n_nodes: int, top: float, settings: SpectrumSettings) -> list[str]:
+    notes = []
+    if n_averages < 2 * n_nodes or n_averages < 20:
+        notes.append(
+            f"Only {n_averages:.0f} averages (windows times tapers) for {n_nodes} nodes, so the estimate rests on "
+            "regularisation and is unreliable. Use more data, a shorter window or fewer nodes."
+        )
+    smoothing = settings.time_bandwidth / settings.window
+    if smoothing > top / 4:
+        notes.append(
+            f"The tapers smooth over {smoothing:g} Hz on each side, in a range of {top:g} Hz, so delays of more "
+            "than a sample or two are lost. Lengthen window or lower time_bandwidth if the data allow."
+        )
+    return notes
+
+
+def mains_hum(power: np.ndarray, frequencies: np.ndarray, names: Sequence[str], smoothing: float) -> list[str]:
+    """`power` is (frequency, node)."""
+    notes = []
+    for line in (50.0, 60.0):
+        distance = (frequencies - line) / (smoothing + frequencies[1])
+        sides = [(sign * distance > 1) & (sign * distance <= 2.5) for sign in (-1, 1)]
+        if line > frequencies[-1] or not sides[0].any():
+            continue
+        background = np.max([np.median(power[side], axis=0) for side in sides if side.any()], axis=0)
+        humming = power[np.abs(distance).argmin()] > _HUM * background
+        if humming.any():
+            notes.append(
+                f"{listing(np.array(names)[humming])}: a peak at {line:g} Hz looks like mains hum, which reads as "
+                f"coupling. Set line_frequency to {line:g} to remove it."
+            )
+    return notes
+
+
+def band_limits(power: np.ndarray, frequencies: np.ndarray, passband: tuple[float, float]) -> list[str]:
+    """Warn of a filter's stop band within the grid, whether the file declares it or the spectrum shows it."""
+    bins = np.arange(1, len(frequencies) - 1)
+    above = np.minimum(2 * bins, len(frequencies) - 2)
+    highest_above = np.maximum.accumulate(power[::-1], axis=0)[::-1]
+    highest_below = np.maximum.accumulate(power, axis=0)
+    falls = (power[bins] > _CLIFF * highest_above[above]).any(axis=0)
+    rises = (power[above] > _CLIFF * highest_below[bins]).any(axis=0)
+    declared = passband[0] > 2 or passband[1] < 0.8 * frequencies[-1]
+    if not (declared or (falls | rises).mean() >= 0.5):
+        return []
+    return [
+        "The signals look band-pass, low-pass or high-pass filtered within the frequency range, and PDC of "
+        "filtered data is unreliable. Use unfiltered data, or set max_frequency below the low-pass edge."
+    ]

@@ -1,0 +1,115 @@
+"""Decide which channels and windows of a recording are used, and ready a transform for each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spider_core.channels import Signals, Spikes
+from spider_core.errors import InputError, listing
+from spider_core.recording import Recording, drop, noted
+from spider_core.settings import SpectrumSettings
+from spider_core.spectra.areas import members, real_loading, unit_rules
+from spider_core.spectra.samplers import Sampler, SignalSampler, SpikeSampler
+from spider_core.spectra.survey import Survey, duplicate_trains, firing_rates, survey, unusable_signals
+from spider_core.spectra.transform import Transform
+from spider_core.spectra.windows import Windows, lay_windows, removes_evoked
+
+# Many single units are transformed in single precision: their spectra are nearly flat, and it halves the time.
+_MANY_UNITS = 32
+
+
+@dataclass(frozen=True)
+class Screened:
+    recording: Recording
+    windows: Windows
+    n_skipped: int
+    transforms: list[Transform]
+
+
+def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.ndarray) -> Screened:
+    laid = windows = lay_windows(recording.intervals, settings.window)
+    evoked = removes_evoked(recording, settings)
+    line = recording.line_frequency if settings.line_frequency is None else settings.line_frequency
+
+    def sampler_of(group: Signals | Spikes, dtype: type = np.float64) -> Sampler:
+        if isinstance(group, Spikes):
+            return SpikeSampler(group, settings, frequencies[-1], dtype)
+        return SignalSampler(group, settings, frequencies[-1], line)
+
+    # Dropping a channel or a window changes what a survey finds, so repeat until nothing changes.
+    while True:
+        recording = _apply_unit_rules(recording, windows, settings)
+        surveys: list[Survey | None] = []
+        faults: dict[str, str] = {}
+        for group in recording.groups:
+            needed = isinstance(group, Signals) or evoked or (settings.reduction == "component")
+            sampler = sampler_of(group)
+            found = survey(sampler, windows, len(group.names), evoked) if needed else None
+            surveys.append(found)
+            if found and isinstance(group, Signals):
+                faults |= unusable_signals(group, found, found.complete.sum() * sampler.length)
+        if faults:
+            recording = _drop_and_warn(recording, faults)
+            continue
+        complete = np.logical_and.reduce([np.ones(len(windows), bool)] + [s.complete for s in surveys if s])
+        if not complete.any():
+            raise InputError(
+                "Every window holds a missing or bad sample (NaN, or a BAD annotation). Shorten window, or leave "
+                "out the channels at fault."
+            )
+        windows = windows[complete]
+        if complete.all() or len(recording.groups) == 1:
+            break
+
+    transforms = []
+    for group, found in zip(recording.groups, surveys, strict=True):
+        transform = Transform(sampler_of(group), settings, frequencies, len(group.names))
+        transform.shares_clock = len(recording.groups) > 1
+        transform.evoked = found.evoked if found else None
+        pooled = any(group.areas) and not settings.complex_loading
+        if pooled:
+            # A spike train's variance is close to its rate, which saves a pass over single units.
+            covariance = found.covariance if found else np.diag(firing_rates(group, windows, settings.window))
+            transform.loading = real_loading(group, covariance, settings.reduction or "mean")
+            transform.n_channels = len(members(group))
+            if transform.evoked is not None:
+                transform.evoked = transform.evoked @ transform.loading
+        usual = pooled or (isinstance(group, Signals) and not any(group.areas))
+        if usual if settings.prewhiten is None else settings.prewhiten:
+            transform.fit_whitener(windows)
+        elif isinstance(group, Spikes) and transform.n_channels > _MANY_UNITS and not evoked:
+            transform.sampler, transform.dtype = sampler_of(group, np.float32), np.float32
+        transforms.append(transform)
+    return Screened(recording, windows, len(laid) - len(windows), transforms)
+
+
+def _apply_unit_rules(recording: Recording, windows: Windows, settings: SpectrumSettings) -> Recording:
+    for group in recording.groups:
+        if group.kind not in ("spikes", "counts"):
+            continue
+        rates = firing_rates(group, windows, settings.window)
+        if not rates.any():
+            raise InputError(
+                f"No spike falls between {windows.starts[0]:g} and {windows.starts[-1] + settings.window:g} s. "
+                "Check that spike times and intervals are in seconds on one clock."
+            )
+        reasons = unit_rules(group, rates, settings) | (duplicate_trains(group) if isinstance(group, Spikes) else {})
+        recording = _drop_and_warn(recording, reasons)
+    return recording
+
+
+def _drop_and_warn(recording: Recording, reasons: dict[str, str]) -> Recording:
+    """Warn about each drop, except of units whose area lives on: there the record is enough."""
+    kept = drop(recording, reasons)
+    quiet = {
+        name
+        for group in recording.groups
+        if group.kind in ("spikes", "counts")
+        for name, area in zip(group.names, group.areas, strict=True)
+        if area and area in set(kept.areas) and name in reasons
+    }
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        if name not in quiet:
+            by_reason.setdefault(reason, []).append(name)
+    return noted(kept, *(f"Dropped {listing(names)}: {reason}." for reason, names in by_reason.items()))

@@ -1,0 +1,114 @@
+"""A first pass over the data: missing samples, the evoked mean, and channels that cannot be used."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spider_core.channels import Signals, Spikes
+from spider_core.parallel import chunks
+from spider_core.spectra.samplers import Sampler
+from spider_core.spectra.windows import Windows
+
+BATCH = 400_000  # numbers in one batch of windows
+
+
+@dataclass(frozen=True)
+class Survey:
+    complete: np.ndarray  # (window,) no channel has a missing sample
+    n_missing: np.ndarray  # (channel,) windows that this channel spoils while some other has data
+    covariance: np.ndarray  # (channel, channel), after the evoked mean is removed
+    evoked: np.ndarray | None  # (time, position in trial, channel)
+
+
+def survey(sampler: Sampler, windows: Windows, n_channels: int, remove_evoked: bool) -> Survey:
+    complete = np.empty(len(windows), bool)
+    n_missing = np.zeros(n_channels, int)
+    moment = np.zeros((n_channels, n_channels))
+    n_positions = windows.positions.max() + 1
+    total = np.zeros((sampler.length, n_positions, n_channels)) if remove_evoked else None
+    for batch in chunks(len(windows), BATCH // sampler.cost):
+        samples = sampler.sample(windows.starts[batch])
+        finite = np.isfinite(samples[0])  # removing the mean has spread any NaN over its window
+        complete[batch] = good = finite.all(axis=1)
+        n_missing += (~finite[finite.any(axis=1)]).sum(axis=0)
+        flat = (samples if good.all() else samples[:, good]).reshape(-1, n_channels)
+        moment += flat.T @ flat
+        if total is not None:
+            for i in np.flatnonzero(good):
+                total[:, windows.positions[batch][i]] += samples[:, i]
+    if total is None:
+        return Survey(complete, n_missing, moment, None)
+    evoked = total / np.bincount(windows.positions[complete], minlength=n_positions).clip(1)[:, None]
+    residual = moment - total.reshape(-1, n_channels).T @ evoked.reshape(-1, n_channels)
+    # What is left of a channel that repeats exactly in every trial is rounding error.
+    varies = np.diag(residual) > 1e-12 * np.diag(moment)
+    return Survey(complete, n_missing, residual * np.outer(varies, varies), evoked)
+
+
+def correlation_of(covariance: np.ndarray) -> np.ndarray:
+    spread = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(spread, spread)
+
+
+def unusable_signals(signals: Signals, found: Survey, n_samples: int) -> dict[str, str]:
+    """Channels to drop, with the reason. One kind at a time: survey again after dropping them."""
+    names = np.array(signals.names)
+    n_with_data = found.complete.sum() + found.n_missing.max()
+    gappy = found.n_missing > 0.5 * n_with_data
+    if gappy.any():
+        return dict.fromkeys(names[gappy].tolist(), "missing (NaN) in most windows")
+    if not found.complete.any():
+        return {}
+    flat = np.diag(found.covariance) <= 0
+    reasons = dict.fromkeys(names[flat].tolist(), "silent" if signals.kind == "counts" else "flat")
+    # Within an area, dependent channels do no harm. Sorting makes the choice independent of channel order.
+    order = [i for i in np.argsort(names) if not flat[i]]
+    if signals.kind == "counts":
+        order = [i for i in order if signals.areas[i] is None]
+    correlation = correlation_of(found.covariance[np.ix_(order, order)])
+    for first, second in np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-9, 1)):
+        reasons.setdefault(signals.names[order[second]], f"a duplicate of {names[order[first]]}")
+    alone = [i for i in order if signals.names[i] not in reasons and signals.areas[i] is None]
+    if 2 < len(alone) < n_samples / 4:
+        reasons |= _dependent(found.covariance[np.ix_(alone, alone)], names[alone].tolist())
+    return reasons
+
+
+def _dependent(covariance: np.ndarray, names: list[str]) -> dict[str, str]:
+    """Channels to drop so that none is a weighted sum of the others."""
+    if covariance.sum() < 1e-4 * np.trace(covariance):
+        return {names[-1]: "redundant, as the channels sum to zero (an average reference)"}
+    values, vectors = np.linalg.eigh(correlation_of(covariance))
+    null_space = vectors[:, values < 1e-9]
+    reasons = {}
+    for _ in range(null_space.shape[1]):
+        weight = np.linalg.norm(null_space, axis=1)
+        worst = np.flatnonzero(weight > 0.5 * weight.max())[-1]
+        reasons[names[worst]] = "a linear combination of others (an average reference, ICA or interpolation)"
+        direction = null_space[worst] / weight[worst]
+        null_space = null_space - np.outer(null_space @ direction, direction)
+    return reasons
+
+
+def firing_rates(group: Signals | Spikes, windows: Windows, window: float) -> np.ndarray:
+    """Mean rate in Hz of each unit, of spike times within the windows or of binned counts."""
+    if isinstance(group, Spikes):
+        starts, stops = windows.starts, windows.starts + window
+        counts = [(train.searchsorted(stops) - train.searchsorted(starts)).sum() for train in group.times]
+        return np.array(counts) / (len(windows) * window)
+    n_samples = int(group.run_edges[-1])
+    parts = chunks(n_samples, BATCH // len(group.names))
+    total = sum(np.nansum(group.read(part.start, part.stop), axis=0, dtype=float) for part in parts)
+    return np.asarray(total)[group.columns] * group.fs / n_samples
+
+
+def duplicate_trains(spikes: Spikes) -> dict[str, str]:
+    """Units that are nodes of their own and repeat another unit's spike times."""
+    seen: dict[tuple[int, float], int] = {}
+    reasons = {}
+    for i in np.argsort(spikes.names):
+        train = spikes.times[i]
+        twin = seen.setdefault((train.size, float(train.sum())), i)
+        if twin != i and train.size and spikes.areas[i] is None and np.array_equal(train, spikes.times[twin]):
+            reasons[spikes.names[i]] = f"a duplicate of {spikes.names[twin]}"
+    return reasons

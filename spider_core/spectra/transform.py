@@ -1,0 +1,90 @@
+"""Tapered Fourier transforms of one group of channels, on the common grid."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+from scipy.signal import CZT
+from scipy.signal.windows import dpss
+
+from spider_core.parallel import chunks
+from spider_core.settings import SpectrumSettings
+from spider_core.spectra.prewhitening import Whitener, autocovariance, fit_whitener
+from spider_core.spectra.samplers import Sampler, nuisance_basis, project_out
+from spider_core.spectra.survey import BATCH
+from spider_core.spectra.windows import Windows
+
+_PILOT_SAMPLES = 50_000
+
+
+@dataclass
+class Transform:
+    """Scaled so that the mean of X conj(X) over windows and tapers is a two-sided density per Hz."""
+
+    sampler: Sampler
+    settings: SpectrumSettings
+    frequencies: np.ndarray
+    n_channels: int  # after `loading`
+    loading: np.ndarray | None = None
+    evoked: np.ndarray | None = None
+    whitener: Whitener | None = None
+    shares_clock: bool = False  # with another group, whose samples fall at other times
+    dtype: type = np.float64
+
+    def _batches(self, windows: Windows) -> Iterator[tuple[slice, np.ndarray]]:
+        for batch in chunks(len(windows), 4 * BATCH // self.sampler.cost):
+            samples = self.sampler.sample(windows.starts[batch], self.loading)
+            if self.evoked is not None:
+                samples = samples - self.evoked[:, windows.positions[batch]]
+            yield batch, samples
+
+    def fit_whitener(self, windows: Windows) -> None:
+        """Fit to a few stretches spread over the recording."""
+        stride = -(-len(windows) * self.sampler.length // _PILOT_SAMPLES)
+        stretches = chunks(len(windows), 1 + _PILOT_SAMPLES // (16 * self.sampler.length))[::stride]
+        parts = [samples for part in stretches for _, samples in self._batches(windows[part])]
+        n_samples = sum(samples.shape[0] * samples.shape[1] for samples in parts)
+        self.whitener = fit_whitener(np.sum([autocovariance(samples) for samples in parts], axis=0), n_samples)
+
+    @cached_property
+    def _tapers(self) -> np.ndarray:
+        """(time, taper), of unit energy."""
+        return dpss(self.sampler.length, self.settings.time_bandwidth, self.settings.n_tapers).T
+
+    @cached_property
+    def _nuisance(self) -> np.ndarray:
+        return nuisance_basis(self.sampler.length, self.sampler.rate, self.sampler.hum)
+
+    @cached_property
+    def _fourier(self) -> Callable[[np.ndarray], np.ndarray]:
+        size, period = len(self.frequencies), self.sampler.rate / self.frequencies[1]
+        if abs(period - round(period)) < 1e-6 and round(period) >= self.sampler.length:
+            return lambda samples: fft.rfft(samples, round(period), axis=0)[:size]
+        chirp = CZT(self.sampler.length, size, np.exp(-2j * np.pi / period))
+        return lambda samples: chirp(samples, axis=0)
+
+    @cached_property
+    def _gain(self) -> np.ndarray:
+        """(frequency, channel): undoes the whitening, and the power lost with the mean and the mains."""
+        removed = self._fourier(self._tapers[:, :, None] * self._nuisance[:, None, :])
+        kept = 1 - (np.abs(removed) ** 2).sum(axis=2).mean(axis=1)
+        gain = (kept.clip(0.05) * self.sampler.rate)[:, None] ** -0.5
+        if self.whitener is not None:
+            return gain / self.whitener.response(self.frequencies / self.sampler.rate)
+        return gain.astype(self.dtype)
+
+    def write(self, windows: Windows, out: np.ndarray) -> None:
+        """Fill `out`, of shape (frequency, window, taper, channel)."""
+        tapers = self._tapers.astype(self.dtype)[:, None, :, None]
+        for batch, samples in self._batches(windows):
+            if self.whitener is not None:
+                samples = project_out(self.whitener.apply(samples), self._nuisance)
+            # Few windows at a time, so that their tapered copies stay in the processor's cache.
+            for part in chunks(samples.shape[1], BATCH // (tapers.size * self.n_channels)):
+                transforms = self._fourier(samples[:, part, None, :] * tapers)
+                np.multiply(transforms, self._gain[:, None, None, :], out=out[:, batch][:, part])
+        if self.shares_clock:
+            delays = self.sampler.delays(windows.starts)
+            out *= np.exp(-2j * np.pi * np.outer(self.frequencies, delays))[:, :, None, None]

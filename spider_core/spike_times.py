@@ -1,0 +1,69 @@
+"""Spike times as people bring them: accept what is unambiguous, refuse the rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from spider_core.errors import InputError, listing
+
+# In milliseconds, a 50 Hz unit appears to fire at 0.05 Hz.
+_SLOWEST_TYPICAL_RATE = 0.05
+_SLOWEST_PEAK_RATE = 0.2
+
+
+def clean_trains(times: Sequence[ArrayLike], names: Sequence[str]) -> tuple[tuple[np.ndarray, ...], list[str]]:
+    """Sorted trains in seconds without NaN padding, and warnings about them."""
+    if len(times) != len(names):
+        raise InputError(f"There are {len(times)} spike trains for {len(names)} names. Give one array a unit.")
+    trains = [_as_train(train, name) for train, name in zip(times, names, strict=True)]
+    unsorted = [i for i, train in enumerate(trains) if (train[1:] < train[:-1]).any()]
+    restarted = [names[i] for i in unsorted if _runs_overlap(trains[i])]
+    if 2 * len(restarted) > sum(train.size >= 20 for train in trains):
+        raise InputError(
+            f"The spike times of {listing(restarted)} jump back and run over the same time again, as after a "
+            "clock reset. Put them on one clock, or make each part a session."
+        )
+    for i in unsorted:
+        trains[i] = np.sort(trains[i])
+    _require_seconds(trains)
+    notes = [f"Spike times were out of order and were sorted: {listing(names[i] for i in unsorted)}."]
+    return tuple(trains), notes if unsorted else []
+
+
+def _as_train(times: ArrayLike, name: str) -> np.ndarray:
+    try:
+        train = np.asarray(times, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"The spike times of unit {name} are not numbers. Give seconds.") from None
+    if train.ndim == 0 or np.squeeze(train).ndim > 1:
+        raise InputError(f"The spike times of unit {name} have shape {train.shape}. Give one list a unit.")
+    train = train.ravel()
+    if np.isfinite(train).all():
+        return train
+    if np.isinf(train).any():
+        raise InputError(f"Unit {name} has an infinite spike time. Remove it.")
+    return train[~np.isnan(train)]
+
+
+def _runs_overlap(train: np.ndarray) -> bool:
+    """Whether the train is a few rising runs that interleave when sorted, unlike a shuffle or swapped pieces."""
+    n_descents = np.count_nonzero(np.diff(train) < 0)
+    n_breaks = np.count_nonzero(np.diff(np.argsort(train, kind="stable")) != 1)
+    return bool(n_descents < 0.25 * train.size and n_breaks > 3 * n_descents + 3)
+
+
+def _require_seconds(trains: Sequence[np.ndarray]) -> None:
+    active = [train for train in trains if train.size > 1]
+    if sum(train.size for train in active) < 20:
+        return
+    span = max(train[-1] for train in active) - min(train[0] for train in active)
+    rates = np.array([train.size for train in active]) / max(span, 1e-9)
+    remedy = "Convert them to seconds: divide samples by the sampling rate, or milliseconds by 1,000."
+    if all((train == np.round(train)).all() for train in active):
+        raise InputError(f"All spike times are whole numbers, so they look like samples or ms. {remedy}")
+    if np.median(rates) < _SLOWEST_TYPICAL_RATE and rates.max() < _SLOWEST_PEAK_RATE:
+        raise InputError(
+            f"The spike times span {span:,.0f} and the fastest unit would fire at {rates.max():.2g} Hz, so they "
+            f"look like milliseconds or samples. {remedy}"
+        )

@@ -1,0 +1,88 @@
+"""Start the Snakemake workflow on a study, from any folder."""
+
+import hashlib
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+import spider_core
+from spider_core.config import Config
+from spider_core.errors import InputError, blaming
+from spider_core.files import write_text
+from spider_core.study.sessions import read_sessions
+from spider_core.tables import read_text
+
+
+def workflow_root() -> Path:
+    """The copy of the workflow inside an installed wheel, or the checkout."""
+    package = Path(spider_core.__file__).parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+def gather_config(sessions: Path, file: Path | None, assignments: Sequence[str], out: Path | None = None) -> Config:
+    """The settings of the file, overridden by KEY=VALUE assignments."""
+    values: dict[str, Any] = {}
+    if file is not None:
+        with blaming(f"Config {file}"):
+            values = _parse(read_text(file)[0]) or {}
+            if not isinstance(values, dict):
+                raise InputError("it must hold lines of the form 'name: value', with a space after the colon.")
+            Config.checked(values)
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--set takes KEY=VALUE, not '{assignment}'.")
+        with blaming(f"--set {key}"):
+            values[key.strip()] = value if key in ("title", "out") else _parse(value)
+    return Config.checked(values | {"sessions": str(sessions)} | ({"out": str(out)} if out else {}))
+
+
+def _parse(text: str) -> Any:
+    try:
+        top = yaml.compose(text, yaml.SafeLoader)
+        names = [str(key.value) for key, _ in top.value] if isinstance(top, yaml.MappingNode) else []
+        for name in {name for name in names if names.count(name) > 1}:
+            raise InputError(f"'{name}' is set twice. Remove one.")
+        return yaml.safe_load(text)
+    except yaml.YAMLError as error:
+        raise InputError(f"it is not valid YAML ({' '.join(str(error).split())}). Correct it.") from None
+
+
+def launch(config: Config, cores: int | None, slurm: bool, passed_on: Sequence[str]) -> int:
+    """Become Snakemake, working in the output folder, so that nothing is written anywhere else."""
+    table, out, root = (
+        Path(str(config.sessions)).expanduser().absolute(),
+        Path(config.out).expanduser(),
+        workflow_root(),
+    )
+    read_sessions(table)  # a faulty table should leave no folder behind
+    if out.exists() and not out.is_dir():
+        raise InputError(f"--out names a file, {out}. Give a folder.")
+    values = config.model_dump(mode="json", exclude_unset=True) | {"sessions": str(table), "out": "."}
+    text = json.dumps(values)
+    # Cluster jobs read this file later, so each distinct configuration keeps its own.
+    name = f".snakemake/spider-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
+    write_text(out / name, text)
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "snakemake",
+        "--configfile",
+        name,
+        "--snakefile",
+        str(root / "Snakefile"),
+    ]
+    if slurm:
+        command += ["--profile", str(root / "workflow/profiles/slurm")]
+    else:
+        command += ["--quiet", "rules", "host", "reason"]
+    if cores or not slurm:
+        command += ["--cores", str(cores or "all")]
+    os.chdir(out)
+    os.execv(sys.executable, [*command, *passed_on])

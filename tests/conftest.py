@@ -1,0 +1,29 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_limits
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real recordings, which are read in place."""
+    if not DATA.is_dir():
+        pytest.skip(f"the real recordings are not at {DATA}")
+    return DATA
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    """The tests already run side by side."""
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1):
+        yield

@@ -1,0 +1,66 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+import spider_core as sp
+from tests.known_models import MODELS
+
+ROOT = Path(__file__).resolve().parents[1]
+NAMES = ["x1", "x2", "x3"]
+
+
+def driven(n_samples=6000, seed=0):
+    """Simulated samples in which x3 drives x1 and x2."""
+    return MODELS["common_driver"].simulate(n_samples, np.random.default_rng(seed))
+
+
+def spectrum_of(samples, fs=100, names=NAMES, areas=None, **settings):
+    return sp.cross_spectrum(sp.Recording.from_signals(samples, fs, names, areas), **settings)
+
+
+def warnings_of(dataset):
+    return " ".join(json.loads(dataset.attrs["warnings"]))
+
+
+def dropped_from(spectrum):
+    return json.loads(spectrum.attrs["dropped"])
+
+
+def strongest(estimate, count):
+    """The (source, target) labels of the largest flows."""
+    return {(source, target) for target, source in estimate.flow.to_series().nlargest(count).index}
+
+
+def write_rows(path, rows, separator="\t"):
+    path.write_text("".join(separator.join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
+    return path
+
+
+def command(module, *arguments, cwd=None, succeeds=True, **options):
+    """Run a module's command line, and return all that it printed."""
+    words = [sys.executable, "-m", module, *map(str, arguments)]
+    done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=900, **options)
+    printed = done.stdout + done.stderr
+    assert (done.returncode == 0) == succeeds, printed
+    assert "Traceback" not in printed, printed
+    return printed
+
+
+def spider(*arguments, **options):
+    return command("spider_core", *arguments, **options)
+
+
+def snakemake(*arguments, cwd, **options):
+    return command("snakemake", "--snakefile", ROOT / "Snakefile", "--cores", 2, *arguments, cwd=cwd, **options)
+
+
+def small_study(folder, n_sessions=2):
+    """A table of sessions of the three simulated nodes, as CSV files."""
+    folder.mkdir(parents=True, exist_ok=True)
+    for i in range(n_sessions):
+        np.savetxt(folder / f"s{i}.csv", driven(seed=i), delimiter=",", header=",".join(NAMES), comments="")
+    rows = [(f"s{i}", f"s{i}.csv", 100) for i in range(n_sessions)]
+    return write_rows(folder / "sessions.tsv", [("session", "path", "fs"), *rows])

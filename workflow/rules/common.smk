@@ -1,0 +1,104 @@
+"""The validated config, the studies that rules can be asked for, and what rules look up about them."""
+
+import re
+import time
+
+from spider_core.config import Config
+from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
+from spider_core.study import jobs
+from spider_core.study import resources as needs
+from spider_core.study.plan import code_version, demo_study, files_of, own_study
+
+STARTED = time.time()
+
+with jobs.refusals_stop():
+    CONFIG = Config.checked(config)
+    OWN = own_study(CONFIG) if CONFIG.sessions else None
+    DEMO = demo_study(CONFIG)
+
+# The wildcard `study` is a study's output folder, with its final slash.
+STUDIES = {plan.folder: plan for plan in (DEMO, OWN) if plan}
+
+
+def one_of(texts):
+    return "|".join(re.escape(text) for text in texts) or "(?!)"
+
+
+def outputs_of(plan):
+    return [plan.folder + name for name in ("cube.nc", "flow.nc", "hierarchy.nc", "edges.tsv", "report.html")]
+
+
+def plan_of(wildcards):
+    return STUDIES[wildcards.study]
+
+
+def spectra_of(wildcards):
+    return plan_of(wildcards).spectra
+
+
+def of_plan(attribute):
+    return lambda wildcards: getattr(plan_of(wildcards), attribute) or []
+
+
+def of_session(method):
+    return lambda wildcards: getattr(plan_of(wildcards), method)(wildcards.session)
+
+
+def setting(name):
+    return lambda wildcards: getattr(plan_of(wildcards).config, name)
+
+
+def settings_of(group):
+    return lambda wildcards: plan_of(wildcards).config.part(group)
+
+
+def studies_that(need_sessions):
+    return one_of(folder for folder, plan in STUDIES.items() if plan.config.needs_sessions == need_sessions)
+
+
+def may_skip(wildcards):
+    return int(plan_of(wildcards).config.skip_unusable)
+
+
+def surrogates_of(wildcards):
+    return [f"{wildcards.study}surrogates/{job}.nc" for job in range(plan_of(wildcards).config.null_jobs)]
+
+
+def recording_megabytes(wildcards):
+    files = files_of(plan_of(wildcards).sessions[wildcards.session])
+    return sum(file.stat().st_size for file in files) / 1e6
+
+
+def scaled_to_input(need, megabytes=None):
+    """Rule resources from the size of the inputs, doubled at each retry."""
+
+    def resource(name):
+        def value(wildcards, input, attempt):
+            return getattr(need, name)(megabytes(wildcards) if megabytes else input.size_mb, attempt)
+
+        return value
+
+    return {"mem_mb": resource("mem_mb"), "runtime": resource("runtime")}
+
+
+wildcard_constraints:
+    study=one_of(STUDIES),
+    session="[^/]+",
+    job="[0-9]+",
+
+
+onstart:
+    with jobs.refusals_stop():
+        jobs.lock(OWN.folder if OWN else "")
+        if OWN:
+            from spider_core.study.check import preflight
+
+            preflight(OWN)
+
+
+onsuccess:
+    jobs.announce([plan.folder + "report.html" for plan in STUDIES.values()], STARTED)
+
+
+onerror:
+    jobs.repeat_failures(list(STUDIES), STARTED)
