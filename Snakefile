@@ -1,4 +1,4 @@
-"""SPIDER. With no target: your own study if `sessions` is set, else the demo."""
+# SPIDER. With no target: your own study if `sessions` is set, else the demo.
 
 from snakemake.utils import min_version
 
@@ -15,9 +15,9 @@ include: "workflow/rules/common.smk"
 
 
 rule all:
+    default_target: True
     input:
         outputs_of(OWN or DEMO),
-    default_target: True
     localrule: True
 
 
@@ -30,3 +30,5 @@ rule demo:
 include: "workflow/rules/demo.smk"
 include: "workflow/rules/estimate.smk"
 include: "workflow/rules/results.smk"
+include: "workflow/rules/datasets.smk"
+include: "workflow/rules/paper.smk"

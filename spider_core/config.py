@@ -5,7 +5,9 @@ from typing import Any
 
 from pydantic import ConfigDict, Field, model_validator
 
+from spider_core.paper.settings import PaperSettings
 from spider_core.settings import EstimateSettings, NullSettings, Settings, SpectrumSettings
+from spider_core.sources.settings import DataSettings
 
 
 class StudySettings(Settings):
@@ -22,7 +24,7 @@ class StudySettings(Settings):
     null_jobs: int = Field(2, ge=1, le=200, description="Jobs that share the surrogates.")
 
 
-class Config(StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
+class Config(PaperSettings, DataSettings, StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
     @model_validator(mode="before")
     @classmethod
     def _read_as_yaml_meant_it(cls, values: Mapping[Any, Any]) -> dict[str, Any]:

@@ -34,8 +34,7 @@ def draw_matrix(
     ax.spines[:].set(visible=True, linewidth=0.4)
     if label is not None:
         ticks = MaxNLocator(4, integer=colours != "Blues")
-        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.15, 0.035, 0.7)), label=label, ticks=ticks)
-        bar.formatter.set_powerlimits((-3, 4))  # type: ignore[attr-defined]
+        ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0.15, 0.035, 0.7)), label=label, ticks=ticks, format="%g")
 
 
 def draw_flow(

@@ -154,12 +154,14 @@ class _Header:
 
 
 def _as_sequence(spectra: Spectra) -> tuple[Sequence[xr.Dataset], list[str]]:
-    labels = []
+    labels: list[str] = []
+    sequence: Sequence[xr.Dataset]
     if isinstance(spectra, xr.Dataset) or not isinstance(spectra, Iterable):
-        spectra = [spectra]
+        sequence = [spectra]
     elif isinstance(spectra, Mapping):
-        labels, spectra = [str(name) for name in spectra], list(spectra.values())
-    sequence = spectra if isinstance(spectra, Sequence) else list(spectra)
+        labels, sequence = [str(name) for name in spectra], list(spectra.values())
+    else:
+        sequence = spectra if isinstance(spectra, Sequence) else list(spectra)
     if not sequence:
         raise InputError("No spectra were given. Pass at least one session's spectrum.")
     return sequence, labels

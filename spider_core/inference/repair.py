@@ -45,7 +45,7 @@ def repair_cube(cube: Cube, settings: EstimateSettings, tolerance: float = 1e-4)
     inconsistent = False
     if settings.completion != "max_determinant":
         coherence, floored = floor_eigenvalues(coherence)
-        inconsistent = bool(floored.any()) and (observed.all() or settings.penalty == 0)
+        inconsistent = bool(floored.any() and (observed.all() or settings.penalty == 0))
         observed = np.ones_like(observed)
     converged = np.ones(len(csd), bool)
     if settings.penalty != 0 or not observed.all() or not is_positive_definite(coherence, 1e-11):

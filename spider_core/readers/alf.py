@@ -50,7 +50,8 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
     trains: list[np.ndarray] = []
     names: list[str] = []
     areas: list[str | None] = []
-    dropped, intervals = {}, np.array([[-np.inf, np.inf]])
+    dropped: dict[str, str] = {}
+    intervals = np.array([[-np.inf, np.inf]])
     for probe, folder in folders.items():
         with blaming(probe or folder.name):
             clusters = load_array(_required(folder, "spikes.clusters"))
@@ -63,7 +64,7 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
             intervals = intersect(intervals, spiking_intervals(own, span))
         trains += own
         names += [f"{prefix}{i}" for i in ids]
-        areas += [sites[i] for i in ids]
+        areas += [sites[i] for i in ids.tolist()]
     if not trains or not len(intervals):
         raise InputError("it has no good unit (label 1), or its probes share no time. Leave this session out.")
     return replace(Recording.from_spikes(trains, intervals, names, areas), numbered=True, dropped=dropped)

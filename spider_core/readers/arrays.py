@@ -106,7 +106,7 @@ def from_array(
     n_channels = len(names) if names is not None else len(areas) if areas is not None else None
     data, notes = _oriented(data, n_channels, None if clock is None else len(clock))
     runs = runs_of(clock) if clock is not None and len(clock) == data.shape[-2] else None
-    stated = fs if fs is not None else request.fs
+    stated: Any = fs if fs is not None else request.fs
     if stated is None and runs is None:
         raise InputError("the array has no sampling rate. Give fs, in Hz.")
     if stated is not None and runs is not None and abs(float(np.squeeze(stated)) / runs[2] - 1) > 0.01:

@@ -57,7 +57,7 @@ def from_mne(instance: Any, areas: Any = None) -> Recording:
     types = dict(zip(instance.ch_names, instance.get_channel_types(), strict=True))
     wanted = _NEURAL if _NEURAL & set(types.values()) else {"misc"}
     if isinstance(instance, mne.BaseEpochs):
-        trials = instance.get_data(picks="all", verbose="error").swapaxes(1, 2)
+        trials = instance.get_data(picks=np.arange(len(types)), verbose="error").swapaxes(1, 2)
         recording = Recording.from_signals(trials, info["sfreq"], instance.ch_names, areas)
         recording = replace(recording, groups=(replace(recording.groups[0], kind="field"),))
     else:
@@ -79,7 +79,7 @@ def _continuous(raw: mne.io.BaseRaw, areas: Any) -> Recording:
 
     def read_samples(first: int, stop: int) -> np.ndarray:
         with lock:
-            stretch = np.array(raw.get_data(picks="all", start=first, stop=stop).T, float)
+            stretch = np.array(raw.get_data(start=first, stop=stop).T, float)
         for begin, end in bad[(bad[:, 0] < stop) & (bad[:, 1] > first)]:
             stretch[max(begin - first, 0) : end - first] = np.nan
         return stretch

@@ -124,7 +124,8 @@ def _observed_together(observed: dict[str, np.ndarray]) -> tuple[np.ndarray, lis
 
 def _series(series: Any) -> Recording:
     kind, shape = _kind(series), (*series.data.shape, 1)[:2]
-    names, numbered, areas, reasons = [f"{series.name}{i + 1}" for i in range(shape[1])], True, None, {}
+    names, numbered, areas = [f"{series.name}{i + 1}" for i in range(shape[1])], True, None
+    reasons: dict[str, str] = {}
     if kind != "signal":
         region = series.electrodes if kind == "field" else series.rois
         rows, table = region.data[:], region.table

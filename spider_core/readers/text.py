@@ -90,6 +90,7 @@ def _layout(lines: list[str]) -> _Layout:
         while first and len(rows[first - 1]) == n_columns and {c.lower() for c in rows[first - 1]} <= MISSING:
             first -= 1
         above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
+        above = above[1:] if above[:1] == ["#"] and len(above) > n_columns else above
         filled = sum(map(bool, above))
         if filled < 2 and (n_columns > 2 or not filled or (len(above) < n_columns)):
             return _Layout(separator, first, n_columns, None)
@@ -115,7 +116,6 @@ def _numbers(text: str, layout: _Layout) -> np.ndarray:
             skipinitialspace=True,
             decimal="," if layout.separator != "," and "," in body and "." not in body else ".",
             low_memory=False,
-            float_precision="round_trip",
         )
     except pd.errors.ParserError as error:
         raise InputError(f"its rows differ in length ({str(error).strip()}). Repair that row.") from None

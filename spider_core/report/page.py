@@ -42,7 +42,7 @@ def describe_session(spectrum: xr.Dataset) -> dict[str, Any]:
 def render(results: Results) -> str:
     estimate, hierarchy = results.estimate, results.hierarchy
     truth = None if results.truth is None else results.truth.sel(target=estimate.target, source=estimate.source)
-    band = str(hierarchy.band.values[np.argmin(hierarchy.z.fillna(hierarchy.incoherence).values)])
+    band = str(hierarchy.band.values[np.argmin(hierarchy.incoherence.values)])
     with house_style():
         figures = {
             "flow": pictures.flow_and_coverage(estimate),

@@ -37,21 +37,22 @@ class Brain:
         return Recording.from_spikes(trains, [(0, duration)], [f"unit{i}" for i in range(len(trains))], labels)
 
 
-def theta_hierarchy(areas: Sequence[str], levels: np.ndarray, rng: np.random.Generator) -> Brain:
-    """Each area rings at about 6 Hz, and is driven 20 to 30 ms later by two areas of the level below.
+def theta_hierarchy(areas: Sequence[str], levels: np.ndarray, rng: np.random.Generator, strength: float = 0.7) -> Brain:
+    """Each area is driven by two areas of the level below, through a synapse that passes about 6 Hz.
 
-    Pairs within a level also exchange their fastest changes, both ways, so only theta is hierarchical.
+    One pair in each level is also coupled both ways at all frequencies, which is no hierarchy.
     """
-    size = len(areas)
-    coefficients = np.zeros((4, size, size))
+    size, lags = len(areas), np.arange(1, 41)
+    resonance = np.exp(-lags / 9) * np.sin(2 * np.pi * 6 * lags / LATENT_RATE)
+    resonance -= resonance.mean()
+    resonance /= np.abs(np.fft.rfft(resonance, 512)).max()
+    coefficients = np.zeros((len(lags), size, size))
+    coefficients[0] = np.diag(rng.uniform(0.3, 0.5, size))
     for target, level in enumerate(levels):
-        radius = 0.85 if level == 0 else 0.62
-        coefficients[0, target, target] = 2 * radius * np.cos(2 * np.pi * rng.uniform(5.5, 7) / LATENT_RATE)
-        coefficients[1, target, target] = -(radius**2)
         below = np.flatnonzero(levels == level - 1)
         for source in rng.choice(below, min(2, len(below)), replace=False):
-            coefficients[rng.integers(1, 3), target, source] = rng.uniform(0.14, 0.2)
-    for level in np.unique(levels)[1:]:
+            coefficients[:, target, source] = strength * rng.uniform(0.7, 1.1) * resonance
+    for level in np.unique(levels):
         first, second = rng.choice(np.flatnonzero(levels == level), 2, replace=False)
-        coefficients[:3, [first, second], [second, first]] = np.array([[0.12], [-0.22], [0.12]])
+        coefficients[1, [first, second], [second, first]] = 0.2, -0.2
     return Brain(list(areas), Var(coefficients, np.eye(size)))

@@ -62,7 +62,7 @@ def unit_rules(group: Channels, rates: np.ndarray, settings: SpectrumSettings) -
     min_units = settings.min_units or (PAPER_MIN_UNITS if strict else 1)
     reasons = {}
     for node, units in members(group).items():
-        active = []
+        active: list[str] = []
         for i in sorted(units, key=lambda unit: (-rates[unit], group.names[unit])):
             if rates[i] == 0:
                 reasons[group.names[i]] = "silent"

@@ -77,7 +77,7 @@ class Transform:
 
     def write(self, windows: Windows, out: np.ndarray) -> None:
         """Fill `out`, of shape (frequency, window, taper, channel)."""
-        tapers = self._tapers.astype(self.dtype)[:, None, :, None]
+        tapers: np.ndarray = self._tapers.astype(self.dtype)[:, None, :, None]
         for batch, samples in self._batches(windows):
             if self.whitener is not None:
                 samples = project_out(self.whitener.apply(samples), self._nuisance)

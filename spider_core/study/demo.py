@@ -15,7 +15,7 @@ from spider_core.study.nwb_writer import write_units
 from spider_core.tables import write_table
 
 _DURATION = 400.0
-_AREAS_A_SESSION = 7
+_AREAS_A_SESSION = 6
 
 
 def simulate_demo(recordings: Sequence[str], table: str, truth: str, seed: int) -> None:

@@ -63,7 +63,7 @@ def test_sources_are_low_by_label():
 def test_a_planted_hierarchy_is_found_in_its_band_and_the_seed_repeats_it(rng):
     levels = np.repeat([0, 1, 2], 2)
     model = theta_hierarchy(list("abcdef"), levels, rng).latent
-    spectra = simulated_blocks(model, [range(6)], 8000, rng, window=0.5)
+    spectra = simulated_blocks(model, [range(6)], 40_000, rng, window=1)
     result = sp.hierarchy(spectra, {"slow": (8, 16), "fast": (70, 100)}, n_null=39)
     assert result.p_value.sel(band="slow") <= 0.05 and result.z.sel(band="slow") < -1.5
     true = trophic.incoherence(band_flow(model.pdc(101), np.arange(101.0), {"slow": (8, 16), "fast": (70, 100)}))

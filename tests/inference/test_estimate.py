@@ -108,7 +108,7 @@ def test_arbitrary_signs_are_aligned_across_sessions(rng):
     def session(seed, signs):
         bipolar = np.repeat(driven(seed=seed) * signs, 2, axis=1) * np.tile([1, -1], 3)
         return spectrum_of(
-            bipolar + 0.05 * rng.standard_normal(bipolar.shape), names=["a", "b", "c", "d", "e", "f"], areas=np.repeat(NAMES, 2)
+            bipolar + 0.05 * rng.standard_normal(bipolar.shape), names=list("abcdef"), areas=np.repeat(NAMES, 2)
         )
 
     spectra = [session(seed, signs) for seed, signs in enumerate([[1, 1, 1], [-1, 1, 1], [1, -1, 1], [1, 1, -1]])]

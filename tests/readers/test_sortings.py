@@ -45,7 +45,7 @@ def test_alf_joins_probes_and_takes_one_sorting_of_each(spikes, tmp_path):
 
 def test_alf_files_from_different_sortings_are_refused(spikes, tmp_path):
     write_alf(tmp_path / "alf/probe00", spikes, (1, 1, 1))
-    with pytest.raises(sp.InputError, match="probe00: clusters.metrics has 3 rows for 4"):
+    with pytest.raises(sp.InputError, match=r"probe00: clusters\.metrics has 3 rows for 4"):
         sp.read(tmp_path)
 
 

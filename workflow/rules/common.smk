@@ -1,10 +1,12 @@
-"""The validated config, the studies that rules can be asked for, and what rules look up about them."""
+# The validated config, the studies that rules can be asked for, and what rules look up about them.
 
 import re
 import time
 
 from spider_core.config import Config
+from spider_core.paper.studies import paper_studies
 from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
+from spider_core.sources.studies import dataset_studies
 from spider_core.study import jobs
 from spider_core.study import resources as needs
 from spider_core.study.plan import code_version, demo_study, files_of, own_study
@@ -15,9 +17,11 @@ with jobs.refusals_stop():
     CONFIG = Config.checked(config)
     OWN = own_study(CONFIG) if CONFIG.sessions else None
     DEMO = demo_study(CONFIG)
+    DATASETS = dataset_studies(CONFIG)
+    PAPER_STUDIES = paper_studies(CONFIG, DATASETS)
 
 # The wildcard `study` is a study's output folder, with its final slash.
-STUDIES = {plan.folder: plan for plan in (DEMO, OWN) if plan}
+STUDIES = {plan.folder: plan for plan in (DEMO, *DATASETS.values(), *PAPER_STUDIES.values(), OWN) if plan}
 
 
 def one_of(texts):

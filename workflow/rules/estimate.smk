@@ -1,4 +1,4 @@
-"""From each session's files to the flow."""
+# From each session's files to the flow.
 
 
 rule compute_spectrum:

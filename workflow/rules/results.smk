@@ -1,4 +1,4 @@
-"""From the flow to tests, tables and the report."""
+# From the flow to tests, tables and the report.
 
 
 rule draw_surrogates:

@@ -1,0 +1,1 @@
+# Downloads and preparation of the public data sets.
