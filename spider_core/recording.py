@@ -173,7 +173,7 @@ def _checked_rate(fs: Any) -> float:
 
 def _as_samples(data: ArrayLike) -> np.ndarray:
     try:
-        samples = data.astype(float).filled(np.nan) if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+        samples = np.ma.filled(data.astype(float), np.nan) if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
     except ValueError:
         raise InputError("The trials differ in length. Pad them with NaN to one length.") from None
     if samples.dtype.kind not in "biuf":

@@ -50,8 +50,10 @@ def draw_flow(
     norm = PowerNorm(0.5, 0, top or float(np.nan_to_num(flow).max()) or 1)
     draw_matrix(ax, flow, nodes, FLOW_LABEL if colour_bar else None, norm)
     if imputed is not None and imputed.any():
+        target, source = np.nonzero(imputed)
         ax.scatter(
-            *np.nonzero(imputed.T),
+            source,
+            target,
             s=min(7.0, 2500 / len(flow) ** 2),
             color=RED,
             linewidths=0,

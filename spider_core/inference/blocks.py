@@ -159,7 +159,7 @@ def _as_sequence(spectra: Spectra) -> tuple[Sequence[xr.Dataset], list[str]]:
     if isinstance(spectra, xr.Dataset) or not isinstance(spectra, Iterable):
         sequence = [spectra]
     elif isinstance(spectra, Mapping):
-        labels, sequence = [str(name) for name in spectra], list(spectra.values())
+        labels, sequence = [str(name) for name in spectra], [spectra[name] for name in spectra]
     else:
         sequence = spectra if isinstance(spectra, Sequence) else list(spectra)
     if not sequence:
