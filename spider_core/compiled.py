@@ -7,6 +7,7 @@ import numba
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
+    "forceinline": True,
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
     "error_model": "numpy",
 }

@@ -1,7 +1,6 @@
 """Trophic levels and incoherence (MacKay, Johnson and Sansom 2020) of flow matrices (..., target, source)."""
 
 import numpy as np
-from scipy.stats import rankdata
 
 
 def _inverse_laplacian(flow: np.ndarray) -> np.ndarray:
@@ -61,6 +60,8 @@ def jackknife(flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With each node's row and column left out in turn: the incoherence, and Spearman's correlation of the
     remaining levels with the full ones. Both have shape (band, node) for `flow` of shape (band, target, source).
     """
+    from scipy.stats import rankdata  # slow to import, and surrogates do not need it
+
     size = flow.shape[-1]
     full = levels(flow)
     incoherences, correlations = np.full((2, len(flow), size), np.nan)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic
+from typing import Generic, cast
 
 import numpy as np
 import xarray as xr
@@ -159,7 +159,7 @@ def _as_sequence(spectra: Spectra) -> tuple[Sequence[xr.Dataset], list[str]]:
     if isinstance(spectra, xr.Dataset) or not isinstance(spectra, Iterable):
         sequence = [spectra]
     elif isinstance(spectra, Mapping):
-        labels, sequence = [str(name) for name in spectra], [spectra[name] for name in spectra]
+        labels, sequence = [str(name) for name in spectra], list(cast(Mapping[str, xr.Dataset], spectra).values())
     else:
         sequence = spectra if isinstance(spectra, Sequence) else list(spectra)
     if not sequence:

@@ -36,7 +36,7 @@ def solve(
     inner, easing, eased, stiff = 1e-2, 0.0, False, False
     n_blocked = 0  # steps shortened although the ridge has faded: the target is out of reach
     for sweep in range(max_sweeps):
-        if complete or sweep == 0:
+        if sweep == 0 or (complete and sweep % 8 == 0):  # now and then, so that rounding does not build up
             _invert(fitted, precision)
             for j in range(size):
                 unexplained[j] = 1 / precision[0, j, j]
@@ -56,18 +56,21 @@ def solve(
                     own_costs[part, a] = costs[part, j, nodes[a]] + part * easing
                     beta[part, a] = weights[part, j, nodes[a]]
             if complete:
-                _remove_node(precision, j)
+                unexplained[j] = 1 / precision[0, j, j]
+                _remove_node(precision, j, beta)
                 solved = _descend(precision, goal, own_costs, separable, True, inner, unexplained[j], fit, beta)
                 for a in range(n):
                     row[0, a], row[1, a] = fit[0, a], fit[1, a]
             else:
                 gram = work[: 2 * n * n].reshape(2, n, n)
                 _gather(fitted, nodes, gram)
+                _multiply(beta, gram, fit)
                 solved = not stiff and _descend(
                     gram, goal, own_costs, separable, False, inner, unexplained[j], beta, fit
                 )
                 if not solved and n:
                     _invert(gram, gram)
+                    _multiply(fit, gram, beta)
                     solved = _descend(gram, goal, own_costs, separable, True, inner, unexplained[j], fit, beta)
                     stiff = n < 40  # inverting is then cheaper than trying the weights first
                 row[:] = 0
@@ -121,14 +124,11 @@ def _descend(
     """
     n = goal.shape[1]
     beta = image if on_row else free
-    image[:] = 0
-    for a in range(n):
-        if matrix[0, a, a] > 0:
-            _add_row(image, matrix, a, free[0, a], free[1, a])
+    change, relaxation = np.inf, 1.0
     for _ in range(_MAX_PASSES if on_row else 12 + n):
-        change, explained, stiffness = 0.0, 0.0, 0.0
+        previous, change, explained, stiffness = change, 0.0, 0.0, 0.0
         for a in range(n):
-            curvature, ridge = matrix[0, a, a] / (_OVER_RELAXATION if on_row else 1.0), costs[1, a] / left
+            curvature, ridge = matrix[0, a, a] / relaxation, costs[1, a] / left
             if curvature == 0:
                 continue
             # The distance from the goal at which this coordinate's weight would vanish.
@@ -157,6 +157,8 @@ def _descend(
             change, left = max(change, abs(updated - left)), updated
         if change < tolerance * left:
             return True
+        if on_row and change > 0.6 * previous:  # over-relaxing helps slow rows and hinders quick ones
+            relaxation = _OVER_RELAXATION
     return False
 
 
@@ -172,12 +174,17 @@ def _soft_threshold(real: float, imaginary: float, cost: float, separable: bool)
 @compiled
 def _add_row(total: np.ndarray, matrix: np.ndarray, row: int, real: float, imaginary: float) -> None:
     """total += (real + i imaginary) * matrix[row]."""
-    if real == 0 and imaginary == 0:
-        return
-    for b in range(total.shape[1]):
+    for b in range(total.shape[1] if real != 0 or imaginary != 0 else 0):
         x, y = matrix[0, row, b], matrix[1, row, b]
         total[0, b] += real * x - imaginary * y
         total[1, b] += real * y + imaginary * x
+
+
+@compiled
+def _multiply(vector: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    out[:] = 0
+    for a in range(vector.shape[1]):
+        _add_row(out, matrix, a, vector[0, a], vector[1, a])
 
 
 @compiled
@@ -206,14 +213,14 @@ def _replace_row(matrix: np.ndarray, j: int, row: np.ndarray, scale: float) -> f
 
 
 @compiled
-def _remove_node(precision: np.ndarray, j: int) -> None:
-    """The precision of the other nodes, with zeros in row and column j."""
-    row = np.empty((2, precision.shape[1]))
-    for b in range(row.shape[1]):
-        row[0, b], row[1, b] = precision[0, j, b], precision[1, j, b]
-    _add_outer(precision, row, -1 / row[0, j])
-    _replace_row(precision, j, row, 0.0)
-    precision[0, j, j] = precision[1, j, j] = 0.0
+def _remove_node(precision: np.ndarray, j: int, beta: np.ndarray) -> None:
+    """Leave the precision of the other nodes, with zeros in row and column j, and node j's weights in `beta`."""
+    own = precision[0, j, j]
+    for b in range(beta.shape[1]):
+        beta[0, b], beta[1, b] = -precision[0, j, b] / own, -precision[1, j, b] / own
+    _add_outer(precision, beta, -own)
+    _replace_row(precision, j, beta, 0.0)
+    precision[0, j, j] = precision[1, j, j] = beta[0, j] = beta[1, j] = 0.0
 
 
 @compiled

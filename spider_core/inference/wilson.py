@@ -9,6 +9,9 @@ from spider_core.inference.normalization import causal_half
 from spider_core.parallel import chunks, matrix_chunks, own_threads, parallel_map
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
 
+_GUESS_ORDER = 8
+_NEAR = 0.02
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -30,22 +33,28 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
     parts = matrix_chunks(n_frequencies, size)
     gain = np.exp(np.log(diagonal(csd)).mean(axis=0) / 2)
     # With conj(S) = root^H root and conj(S)^-1 = factor factor^H, root @ factor is unitary at the solution.
-    transposed = scaled(csd, 1 / gain).conj()
-    transposed.imag[[0, -1]] = 0
-    root = np.concatenate(parallel_map(lambda part: adjoint(np.linalg.cholesky(transposed[part])), parts))
-    factor, error = np.empty_like(transposed), np.empty_like(transposed)
-    factor[:] = _first_guess(transposed)
+    root = scaled(csd, 1 / gain).conj()
+    root.imag[[0, -1]] = 0
+    factor, error = _first_guess(root), np.empty_like(root)
     identity = np.eye(size)
 
+    def take_root(part: slice) -> None:
+        root[part] = adjoint(np.linalg.cholesky(root[part]))
+
     def measure(part: slice) -> float:
-        unitary = np.linalg.inv(root[part] @ factor[part])
-        error[part] = unitary @ adjoint(unitary) - identity
+        unitary = root[part] @ factor[part]
+        if residual < _NEAR:  # then I - G equals G^-1 - I to first order, which spares the inverse
+            error[part] = identity - adjoint(unitary) @ unitary
+        else:
+            unitary = np.linalg.inv(unitary)
+            error[part] = unitary @ adjoint(unitary) - identity
         return float(np.abs(error[part].view(float)).max())
 
     def improve(part: slice) -> None:
         factor[part] += factor[part] @ error[part]
 
-    iteration = 0
+    parallel_map(take_root, parts)
+    iteration, residual = 0, np.inf
     while not (residual := np.max(parallel_map(measure, parts))) < tolerance and iteration < max_iterations:
         _keep_causal_half(error)
         parallel_map(improve, parts)
@@ -65,9 +74,15 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
 
 
 def _first_guess(csd: np.ndarray) -> np.ndarray:
-    """The symmetric inverse root of the covariance."""
-    values, vectors = np.linalg.eigh((csd[1:] + csd[:-1]).real.mean(axis=0) / 2)
-    return (vectors / np.sqrt(values)) @ vectors.T
+    """The minimum-phase factor of a short autoregression, from the Yule-Walker equations."""
+    n_frequencies, size, _ = csd.shape
+    order = min(_GUESS_ORDER, (n_frequencies - 1) // 2, 600 // size)
+    covariance = fft.irfft(csd, axis=0)
+    lags = np.arange(order + 1)
+    toeplitz = covariance[lags[:, None] - lags].swapaxes(1, 2).reshape((order + 1) * size, -1)
+    columns = np.linalg.solve(toeplitz, np.eye(len(toeplitz), size)).reshape(order + 1, size, size)
+    values, vectors = np.linalg.eigh(columns[0])
+    return fft.rfft(columns @ ((vectors / np.sqrt(values)) @ vectors.T), len(covariance), axis=0)
 
 
 def _keep_causal_half(matrices: np.ndarray) -> None:

@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.signal import CZT
-from scipy.signal.windows import dpss
+from scipy.linalg import eigh_tridiagonal
 
 from spider_core.parallel import chunks
 from spider_core.settings import SpectrumSettings
@@ -17,6 +16,17 @@ from spider_core.spectra.survey import BATCH
 from spider_core.spectra.windows import Windows
 
 _PILOT_SAMPLES = 50_000
+
+
+def slepian_tapers(length: int, time_bandwidth: float, count: int) -> np.ndarray:
+    """(time, taper), of unit energy. SciPy has them too, in a module that takes longer to import than most jobs run."""
+    time = np.arange(length)
+    main = ((length - 1) / 2 - time) ** 2 * np.cos(2 * np.pi * time_bandwidth / length)
+    side = time[1:] * (length - time[1:]) / 2
+    tapers = eigh_tridiagonal(main, side, select="i", select_range=(length - count, length - 1))[1][:, ::-1]
+    # Groups with different rates need the same signs: each taper starts with a positive lobe.
+    first = (np.abs(tapers) > 0.1 * np.abs(tapers).max(axis=0)).argmax(axis=0)
+    return tapers * np.sign(tapers[first, np.arange(count)])
 
 
 @dataclass
@@ -50,8 +60,7 @@ class Transform:
 
     @cached_property
     def _tapers(self) -> np.ndarray:
-        """(time, taper), of unit energy."""
-        return dpss(self.sampler.length, self.settings.time_bandwidth, self.settings.n_tapers).T
+        return slepian_tapers(self.sampler.length, self.settings.time_bandwidth, self.settings.n_tapers)
 
     @cached_property
     def _nuisance(self) -> np.ndarray:
@@ -62,6 +71,8 @@ class Transform:
         size, period = len(self.frequencies), self.sampler.rate / self.frequencies[1]
         if abs(period - round(period)) < 1e-6 and round(period) >= self.sampler.length:
             return lambda samples: fft.rfft(samples, round(period), axis=0)[:size]
+        from scipy.signal import CZT
+
         chirp = CZT(self.sampler.length, size, np.exp(-2j * np.pi / period))
         return lambda samples: chirp(samples, axis=0)
 
@@ -84,7 +95,10 @@ class Transform:
             # Few windows at a time, so that their tapered copies stay in the processor's cache.
             for part in chunks(samples.shape[1], BATCH // (tapers.size * self.n_channels)):
                 transforms = self._fourier(samples[:, part, None, :] * tapers)
-                np.multiply(transforms, self._gain[:, None, None, :], out=out[:, batch][:, part])
+                place = out[:, batch][:, part]
+                if self.whitener is None and transforms.strides[-1] == transforms.itemsize:
+                    transforms, place = (values.view(values.real.dtype) for values in (transforms, place))
+                np.multiply(transforms, self._gain[:, None, None, :], out=place)
         if self.shares_clock:
             delays = self.sampler.delays(windows.starts)
             out *= np.exp(-2j * np.pi * np.outer(self.frequencies, delays))[:, :, None, None]

@@ -89,7 +89,7 @@ def test_wilson_gives_the_minimum_phase_factor_of_a_process_that_is_not():
 
 
 def test_wilson_says_when_it_stopped_early(rng):
-    factor = wilson(random_var(4, 0, rng).spectrum(65), max_iterations=1)
+    factor = wilson(random_var(4, 0, rng, order=20).spectrum(65), max_iterations=0)
     assert not factor.converged and factor.residual > 1e-3
 
 
