@@ -23,13 +23,27 @@ _HOMES = {
     "spectrum_from_array": "spectra.dataset",
     "estimate": "inference.estimate",
     "hierarchy": "analysis.hierarchy",
+    "edge_significance": "analysis.significance",
+    "verdict": "analysis.verdict",
+    "plot_flow": "figures.matrices",
+    "plot_coverage": "figures.matrices",
+    "plot_pdc": "figures.edges",
+    "plot_levels": "figures.hierarchies",
+    "plot_incoherence": "figures.hierarchies",
+    "export": "interchange",
     "save": "storage",
     "load": "storage",
 }
 
 if TYPE_CHECKING:
     from spider_core.analysis.hierarchy import hierarchy
+    from spider_core.analysis.significance import edge_significance
+    from spider_core.analysis.verdict import verdict
+    from spider_core.figures.edges import plot_pdc
+    from spider_core.figures.hierarchies import plot_incoherence, plot_levels
+    from spider_core.figures.matrices import plot_coverage, plot_flow
     from spider_core.inference.estimate import estimate
+    from spider_core.interchange import export
     from spider_core.readers import read
     from spider_core.recording import Recording
     from spider_core.spectra.dataset import spectrum_from_array
@@ -41,12 +55,20 @@ __all__ = [
     "Recording",
     "SpiderWarning",
     "cross_spectrum",
+    "edge_significance",
     "estimate",
+    "export",
     "hierarchy",
     "load",
+    "plot_coverage",
+    "plot_flow",
+    "plot_incoherence",
+    "plot_levels",
+    "plot_pdc",
     "read",
     "save",
     "spectrum_from_array",
+    "verdict",
 ]
 
 

@@ -33,6 +33,13 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--out", type=Path, metavar="DIR", help="folder for the results (default: results/study)")
     run.add_argument("--cores", type=_positive, metavar="N", help="cores to use (default: all)")
     run.add_argument("--slurm", action="store_true", help="submit the jobs to SLURM")
+    study_command("check", "List every problem of a study, its coverage, and the time and memory that it needs.")
+    plan = study_command("plan", "Find weak links and propose what to record next. A column of areas can replace path.")
+    plan.add_argument("--size", type=_positive, metavar="N", help="areas in a new session (default: as so far)")
+    plan.add_argument("--count", type=_positive, default=3, metavar="N", help="sessions to propose (default: 3)")
+    init = commands.add_parser("init", help="Draft a session table and a config for a folder of recordings.")
+    init.add_argument("folder", type=Path, help="a folder of NWB, ALF, Phy, BIDS or MNE-readable data")
+    init.add_argument("--out", type=Path, default=Path(), metavar="DIR", help="where to write (default: here)")
     return parser
 
 
@@ -43,10 +50,24 @@ def _positive(text: str) -> int:
 
 
 def _run(arguments: argparse.Namespace, passed_on: Sequence[str]) -> int:
+    if arguments.command == "init":
+        from spider_core.study.draft import draft_study
+
+        print(draft_study(arguments.folder, arguments.out))
+        return 0
     from spider_core.study.launch import gather_config, launch
 
-    config = gather_config(arguments.sessions, arguments.config, arguments.set, arguments.out)
-    return launch(config, arguments.cores, arguments.slurm, passed_on)
+    config = gather_config(arguments.sessions, arguments.config, arguments.set, getattr(arguments, "out", None))
+    if arguments.command == "run":
+        launch(config, arguments.cores, arguments.slurm, passed_on)
+    from spider_core.study.overview import check_study, plan_recordings
+
+    if arguments.command == "plan":
+        print(plan_recordings(config, arguments.size, arguments.count))
+        return 0
+    text, can_run = check_study(config)
+    print(text)
+    return 0 if can_run else 1
 
 
 def main(argv: Sequence[str] | None = None) -> int:

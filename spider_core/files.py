@@ -26,6 +26,12 @@ def atomic(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def remove_partial_files(folder: Path) -> None:
+    """Those that a killed process left behind."""
+    for leftover in folder.glob(".partial-*"):
+        leftover.unlink(missing_ok=True)
+
+
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="")

@@ -101,6 +101,27 @@ class Recording:
         return cls((spikes,), clean_intervals(intervals), notes=tuple(notes))
 
     @classmethod
+    def from_mne(cls, data: Any, areas: Iterable[object] | None = None) -> "Recording":
+        """The good neural channels of an MNE Raw or Epochs. `areas` has an entry for each of its ``ch_names``."""
+        from spider_core.readers.mne_files import from_mne
+
+        return from_mne(data, areas)
+
+    @classmethod
+    def from_pynapple(cls, data: Any, areas: Iterable[object] | None = None) -> "Recording":
+        """A TsGroup, TsdFrame or Tsd, within its time support. Areas default to metadata such as ``location``."""
+        from spider_core.readers.objects import from_pynapple
+
+        return from_pynapple(data, areas)
+
+    @classmethod
+    def from_neo(cls, data: Any, areas: Iterable[object] | None = None) -> "Recording":
+        """A Neo Segment, AnalogSignal or list of SpikeTrains. `areas` lists signal channels first, then units."""
+        from spider_core.readers.objects import from_neo
+
+        return from_neo(data, areas)
+
+    @classmethod
     def combine(cls, signals: "Recording", spikes: "Recording", *others: "Recording") -> "Recording":
         """Recordings that share a clock, over the time that all of them cover."""
         parts = (signals, spikes, *others)
@@ -157,6 +178,13 @@ def drop(recording: Recording, reasons: Mapping[str, str]) -> Recording:
         raise InputError(f"No channel is left ({causes}). Check the data, the channel table and the settings.")
     kept = tuple(group for group in groups if group.names)
     return replace(recording, groups=kept, dropped={**recording.dropped, **reasons})
+
+
+def with_areas(recording: Recording, areas: Iterable[object]) -> Recording:
+    """The recording with these areas, one for each of its names."""
+    rest = iter(clean_areas(areas, recording.names))
+    groups = tuple(replace(group, areas=tuple(next(rest) for _ in group.names)) for group in recording.groups)
+    return replace(recording, groups=groups)
 
 
 def noted(recording: Recording, *notes: str) -> Recording:

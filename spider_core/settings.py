@@ -128,7 +128,7 @@ class SpectrumSettings(Settings):
 class StitchSettings(Settings):
     """Stitching"""
 
-    method: Literal["stitch", "paper", "zero_fill", "per_session"] = Field(
+    method: Literal["stitch", "joint", "auto", "paper", "zero_fill", "per_session"] = Field(
         "stitch",
         description="The estimator. It gives the defaults of the steps below. `zero_fill` and `per_session` "
         "are baselines.",
@@ -159,10 +159,21 @@ class EstimateSettings(StitchSettings):
         None,
         description="Penalise the modulus, or the real and imaginary parts separately as the paper does.",
     )
-    penalty: Annotated[float, Field(ge=0)] | None = Field(
+    penalty: Annotated[float, Field(ge=0)] | Literal["cv"] | None = Field(
         None,
         description="Graphical lasso penalty; 0 switches it off. Default: 0.01 for `paper`; for `stitch`, "
-        "the standard error of each coherence times sqrt(nodes / averages), at most times 0.5.",
+        "the standard error of each coherence times sqrt(nodes / averages), at most times 0.5. "
+        "`cv` chooses it on held-out folds. For `joint`: the weight of its edge penalty, by default chosen.",
+    )
+    order: int | None = Field(None, ge=1, le=64, description="`joint`: lags of the couplings. Default: chosen.")
+    own_order: int | None = Field(
+        None, ge=1, le=64, description="`joint`: lags of each node's own dynamics, at least `order`. Default: chosen."
+    )
+    shared_inputs: int | None = Field(
+        None, ge=0, description="`joint`: number of unobserved inputs that reach nodes at zero lag. Default: chosen."
+    )
+    sensor_noise: bool | None = Field(
+        None, description="`joint`: whether each node of each session has white noise of its own. Default: chosen."
     )
     bands: dict[str, tuple[float, float]] | None = Field(
         None,
@@ -173,7 +184,7 @@ class EstimateSettings(StitchSettings):
     @property
     def needs_sessions(self) -> bool:
         """Whether the estimate needs the sessions themselves, and not only their stitched cube."""
-        return self.method == "per_session"
+        return self.method in ("per_session", "joint", "auto") or self.penalty == "cv"
 
     @field_validator("bands")
     @classmethod
@@ -183,8 +194,16 @@ class EstimateSettings(StitchSettings):
         return bands
 
     @model_validator(mode="after")
-    def _band_names_are_free(self) -> Self:
-        taken = {"source", "target", "flow", "n_sessions", "p_value", "q_value"} & set(self.bands or ())
+    def _settings_fit_together(self) -> Self:
+        if self.method == "auto" and self.penalty not in (None, "cv"):
+            raise ValueError("Method 'auto' chooses the penalty. Unset penalty, or use method 'stitch' or 'joint'")
+        if self.method in ("auto", "joint") and self.normalization not in (None, "minimum_phase"):
+            raise ValueError(f"Method '{self.method}' has gains of its own. Unset normalization")
+        if self.order and self.own_order and self.own_order < self.order:
+            raise ValueError("own_order cannot be below order. Raise it or unset it")
+        taken = {"source", "target", "flow", "n_sessions", "p_value", "q_value", "flow_low", "flow_high"} & set(
+            self.bands or ()
+        )
         if taken:
             raise ValueError(f"A band cannot be called '{min(taken)}', which is a column of edges.tsv")
         return self

@@ -3,6 +3,7 @@
 import numpy as np
 
 import spider_core as sp
+from spider_core.simulate.studies import observe
 from spider_core.simulate.var import Var
 
 Q = 0.25 * np.sqrt(2)
@@ -95,13 +96,7 @@ def exact_blocks(model, blocks, n_frequencies=513, rng=None, n_averages=1000):
 
 def simulated_blocks(model, blocks, n_samples, rng, **settings):
     """Spectra of an independent simulation, at 200 Hz, for each block of nodes."""
-    return [
-        sp.cross_spectrum(
-            sp.Recording.from_signals(model.simulate(n_samples, rng)[:, list(block)], 200, names_of(block)),
-            **settings,
-        )
-        for block in blocks
-    ]
+    return observe(model, blocks, n_samples, rng, 200, **settings)
 
 
 def edge(result, source, target, variable="flow"):

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis import trophic
-from spider_core.analysis.surrogates import Reversals
+from spider_core.analysis.surrogates import draw_surrogate, n_parts, reversible_sessions
 from spider_core.inference.blocks import Spectra, Study
-from spider_core.inference.estimate import estimate_study, refit_pdc
+from spider_core.inference.estimate import estimate_study, settled_settings
 from spider_core.inference.pdc import band_coordinates, band_flow, usable_bands
+from spider_core.inference.refit import refit_pdc
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import own_threads, parallel_map
 from spider_core.settings import Bands, EstimateSettings, NullSettings
@@ -46,6 +47,7 @@ def hierarchy(
     test = NullSettings.checked({"null": null, "n_null": n_null, "seed": seed})
     study = Study(spectra, EstimateSettings.checked({"method": method, "bands": bands} | settings))
     estimate = estimate_study(study)
+    study.settings = settled_settings(estimate)
     draws = surrogate_incoherence(study, test.seed, range(test.n_draws())) if test.null == "surrogate" else None
     return summarize_hierarchy(estimate, test, draws)
 
@@ -65,12 +67,13 @@ def _observed_flows(pdc: np.ndarray, frequencies: np.ndarray, bands: Bands, obse
 @own_threads()
 def surrogate_incoherence(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
     """Incoherence of the numbered surrogates. Each has its own random stream, so jobs can share the work."""
-    reversals, numbers = Reversals(study), list(draws)
+    numbers = list(draws)
+    reversals = reversible_sessions(study) if numbers else []
     bands = usable_bands(study.settings.bands, study.frequencies[-1])
     observed = study.recorded.T @ study.recorded
 
     def rerun(draw: int) -> tuple[np.ndarray, bool]:
-        blocks = reversals.draw(np.random.default_rng([seed, draw]))
+        blocks = draw_surrogate(reversals, np.random.default_rng([seed, draw]))
         pdc, converged = refit_pdc(blocks, len(study.nodes), study.settings)
         return trophic.incoherence(_observed_flows(pdc, study.frequencies, bands, observed)), converged
 
@@ -82,7 +85,7 @@ def surrogate_incoherence(study: Study[EstimateSettings], seed: int, draws: Iter
             "converged": ("draw", np.array([converged for _, converged in results], bool)),
         },
         {"draw": np.array(numbers, int)},
-        {"content": "surrogates", "n_parts": reversals.n_parts},
+        {"content": "surrogates", "n_parts": n_parts(study)},
     )
 
 
@@ -124,6 +127,7 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
         },
         {
             "content": "hierarchy",
+            "n_null": len(null),
             "settings": encode(recorded(estimate, "settings", {}) | test.model_dump()),
             "warnings": estimate.attrs["warnings"],
         },

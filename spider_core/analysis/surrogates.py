@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spider_core.inference.blocks import Block, Study
-from spider_core.inference.normalization import causal_half, minimum_phase_factor
+from spider_core.inference.normalization import causal_half
 from spider_core.spectra.dataset import diagonal, scaled
 
 # From this many sessions on, whole sessions are conjugated, so that differences between them count as noise.
@@ -18,7 +18,7 @@ MANY_SESSIONS = 12
 
 
 @dataclass(frozen=True)
-class _Reversible:
+class Reversible:
     block: Block
     phases: np.ndarray  # (frequency, node): what takes the block's own normalisation to a minimum-phase one
     real: np.ndarray
@@ -26,25 +26,28 @@ class _Reversible:
     filter_errors: np.ndarray  # (part, frequency, node): each part's pull on the whitening filter's phase
 
 
-class Reversals:
-    def __init__(self, study: Study) -> None:
-        by_fold = len(study) < MANY_SESSIONS
-        self._sessions = [_split(study.block(i, with_folds=by_fold)) for i in range(len(study))]
-        self.n_parts = sum(len(session.imaginary_parts) for session in self._sessions)
-
-    def draw(self, rng: np.random.Generator) -> list[Block]:
-        blocks = []
-        for session in self._sessions:
-            signs = rng.choice([-1.0, 1.0], len(session.imaginary_parts))
-            csd = session.real + 1j * np.tensordot(signs, session.imaginary_parts, 1)
-            phases = session.phases.conj() * np.exp(-1j * np.tensordot(signs, session.filter_errors, 1))
-            blocks.append(replace(session.block, csd=scaled(csd, phases)))
-        return blocks
+def n_parts(study: Study) -> int:
+    """How many sessions or folds are conjugated independently."""
+    return len(study) if len(study) >= MANY_SESSIONS else sum(max(count, 1) for count in study.n_folds)
 
 
-def _split(block: Block) -> _Reversible:
+def reversible_sessions(study: Study) -> list[Reversible]:
+    return [_split(study.block(i, with_folds=len(study) < MANY_SESSIONS)) for i in range(len(study))]
+
+
+def draw_surrogate(sessions: list[Reversible], rng: np.random.Generator) -> list[Block]:
+    blocks = []
+    for session in sessions:
+        signs = rng.choice([-1.0, 1.0], len(session.imaginary_parts))
+        csd = session.real + 1j * np.tensordot(signs, session.imaginary_parts, 1)
+        phases = session.phases.conj() * np.exp(-1j * np.tensordot(signs, session.filter_errors, 1))
+        blocks.append(replace(session.block, csd=scaled(csd, phases)))
+    return blocks
+
+
+def _split(block: Block) -> Reversible:
     power = diagonal(block.csd)
-    phases = np.exp(-1j * np.angle(minimum_phase_factor(power / np.abs(block.factors) ** 2) * block.factors))
+    phases = np.exp(1j * np.angle(block.whitening))
     whitened = scaled(block.csd, phases)
     parts, errors = whitened.imag[None], np.zeros((1, *power.shape))
     if block.folds is not None and block.fold_averages is not None:
@@ -53,4 +56,4 @@ def _split(block: Block) -> _Reversible:
         weights = (block.fold_averages / block.fold_averages.sum())[:, None, None]
         errors = weights * [causal_half(diagonal(fold) / power - 1).imag for fold in block.folds]
         parts = weights[..., None] * scaled(block.folds, phases).imag
-    return _Reversible(replace(block, folds=None, fold_averages=None), phases, whitened.real, parts, errors)
+    return Reversible(replace(block, folds=None, fold_averages=None), phases, whitened.real, parts, errors)

@@ -11,7 +11,7 @@ import xarray as xr
 from spider_core import limits
 from spider_core.channels import clean_names, near_duplicates
 from spider_core.errors import InputError, blaming, listing
-from spider_core.inference.normalization import normalizing_factors
+from spider_core.inference.normalization import minimum_phase_factor, normalizing_factors
 from spider_core.inference.steps import Chosen, with_defaults
 from spider_core.notes import recorded
 from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, diagonal, scaled, unpack
@@ -44,6 +44,30 @@ class Block:
         flips = np.outer(signs, signs)
         return replace(self, csd=self.csd * flips, folds=None if self.folds is None else self.folds * flips)
 
+    @property
+    def whitening(self) -> np.ndarray:
+        """The factors that take `csd`, however it is normalised, to its minimum-phase normalisation."""
+        return 1 / (minimum_phase_factor(diagonal(self.csd) / np.abs(self.factors) ** 2) * self.factors)
+
+    @property
+    def n_folds(self) -> int:
+        return 0 if self.folds is None else len(self.folds)
+
+    def from_folds(self, chosen: np.ndarray, normalization: str | None) -> "Block":
+        """The block that only these folds would have given, normalised afresh."""
+        assert self.folds is not None and self.fold_averages is not None
+        counts = self.fold_averages[chosen]
+        csd = np.tensordot(counts / counts.sum(), self.folds[chosen], 1)
+        # A unit can be silent throughout these folds. It then stands alone, with a trace of its usual power.
+        csd += 1e-9 * diagonal(self.csd)[..., None] * np.eye(len(self.nodes))
+        factors = normalizing_factors(diagonal(csd), normalization)
+        return Block(self.nodes, scaled(csd, factors), float(counts.sum()), self.polarity, self.factors * factors)
+
+    def only(self, keep: np.ndarray) -> "Block":
+        """The block of the nodes at these positions, without folds."""
+        csd = self.csd[:, keep[:, None], keep]
+        return Block(self.nodes[keep], csd, self.n_averages, self.polarity[keep], self.factors[:, keep])
+
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts x2 before x10."""
@@ -67,6 +91,7 @@ class Study(Sequence[Block], Generic[Chosen]):
                 headers.append(_Header.of(spectrum, name, position))
         self._headers = sorted(headers, key=lambda header: header.rank)
         self.sessions = [header.session for header in self._headers]
+        self.n_folds = [header.n_folds for header in self._headers]
         self.given_order = np.argsort([header.position for header in self._headers])
         self.nodes = sorted({name for header in headers for name in header.names}, key=natural_order)
         self._number = {name: i for i, name in enumerate(self.nodes)}
@@ -123,6 +148,7 @@ class _Header:
     top: float
     step: float
     n_averages: float
+    n_folds: int
     notes: list[str]
     rank: tuple
 
@@ -148,6 +174,7 @@ class _Header:
             float(frequencies[-1]),
             float(frequencies[-1]) / (len(frequencies) - 1),
             n_averages,
+            spectrum.sizes["fold"] if "folds" in spectrum else 0,
             list(recorded(spectrum, "warnings")),
             (-len(names), sorted(names), -n_averages, roughness),
         )

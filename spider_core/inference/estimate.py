@@ -1,30 +1,27 @@
 """Directed flow from session spectra."""
 
-from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from spider_core.inference.blocks import Block, Spectra, Study
-from spider_core.inference.pdc import informational_pdc
-from spider_core.inference.repair import repair, repair_cube
+from spider_core.inference.blocks import Spectra, Study
+from spider_core.inference.refit import refit_pdc
+from spider_core.inference.repair import repair
 from spider_core.inference.result import estimate_dataset, factorize
-from spider_core.inference.stitching import choose_signs, pool, stitch
-from spider_core.inference.wilson import Factor, wilson
-from spider_core.notes import warn
+from spider_core.inference.stitching import aligned_blocks, stitch
+from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import own_threads
 from spider_core.settings import EstimateSettings
 
-_QUICK_TOLERANCE = 1e-3
-
 
 @own_threads()
-def estimate(spectra: Spectra, method: str = "stitch", penalty: float | None = None, **settings: Any) -> xr.Dataset:
+def estimate(
+    spectra: Spectra, method: str = "stitch", penalty: float | str | None = None, **settings: Any
+) -> xr.Dataset:
     """Who drives whom at each frequency, from one spectrum, a list of them, or a dict by session name.
 
-    Nodes are matched by name. `penalty=0` switches the graphical lasso off, and None is the method's default.
+    Nodes are matched by name. `method` is "stitch", "joint", "auto" or "paper". `penalty=0` switches the graphical
+    lasso off, "cv" chooses it on held-out folds, and None is the method's default.
     Further keywords are the "Stitching" and "Estimate" settings of docs/settings.md.
 
     Returns
@@ -38,38 +35,29 @@ def estimate(spectra: Spectra, method: str = "stitch", penalty: float | None = N
 
 
 def estimate_study(study: Study[EstimateSettings]) -> xr.Dataset:
+    """The estimate. Its attribute `settings` holds whatever was chosen from the data, and `choice` says why."""
     cube = stitch(study)
-    if study.settings.method != "per_session":
-        return factorize(repair(cube, study.settings), study.settings)
-    pdc, converged = _per_session_pdc(study, len(study.nodes), study.settings)
-    result = estimate_dataset(cube, pdc, study.settings).assign(converged=converged)
+    if study.settings.method not in ("joint", "auto") and study.settings.penalty != "cv":
+        return _from_cube(study, cube, study.settings)
+    from spider_core.inference.choice import choose  # SciPy's optimisers are slow to import
+    from spider_core.inference.joint.result import joint_estimate
+
+    blocks = aligned_blocks(study, with_folds=True)
+    choice = choose(blocks, len(study.nodes), study.settings)
+    is_joint = choice.settings.method == "joint"
+    result = joint_estimate(cube, blocks, choice) if is_joint else _from_cube(study, cube, choice.settings)
+    return result.assign_attrs(choice=choice.reason, choice_scores=encode(choice.scores))
+
+
+def settled_settings(estimate: xr.Dataset | dict[str, Any]) -> EstimateSettings:
+    """The settings that repeat an estimate, given it or its attributes, without choosing anything again."""
+    return EstimateSettings.checked(recorded(estimate, "settings"))
+
+
+def _from_cube(study: Study, cube: xr.Dataset, settings: EstimateSettings) -> xr.Dataset:
+    if settings.method != "per_session":
+        return factorize(repair(cube, settings), settings)
+    pdc, converged = refit_pdc(study, len(study.nodes), settings)
+    result = estimate_dataset(cube, pdc, settings).assign(converged=converged)
     warn(result, [] if converged else ["The estimate of some session did not converge. Raise penalty."])
     return result
-
-
-def refit(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> Factor:
-    """The whole estimate on plain arrays, to the precision that resampling needs."""
-    cube = pool(blocks, n_nodes, settings, choose_signs(blocks, n_nodes, settings))
-    repaired = repair_cube(cube, settings, _QUICK_TOLERANCE)
-    factor = wilson(repaired.csd, _QUICK_TOLERANCE)
-    return replace(factor, converged=factor.converged and bool(repaired.converged.all()))
-
-
-def refit_pdc(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> tuple[np.ndarray, bool]:
-    """The PDC of `refit`, and whether it converged."""
-    if settings.method == "per_session":
-        return _per_session_pdc(blocks, n_nodes, settings)
-    factor = refit(blocks, n_nodes, settings)
-    return informational_pdc(factor.lag_polynomial, factor.noise), factor.converged
-
-
-def _per_session_pdc(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> tuple[np.ndarray, bool]:
-    """The mean of each session's own PDC, which ignores the nodes that it did not record. NaN for unseen pairs."""
-    total, count = np.zeros((len(blocks[0].csd), n_nodes, n_nodes)), np.zeros((n_nodes, n_nodes))
-    converged = True
-    for block in blocks:
-        factor = refit([replace(block, nodes=np.arange(len(block.nodes)))], len(block.nodes), settings)
-        total[:, *block.pairs] += informational_pdc(factor.lag_polynomial, factor.noise)
-        count[block.pairs] += 1
-        converged &= factor.converged
-    return total / np.where(count, count, np.nan), converged

@@ -6,12 +6,16 @@ from spider_core.errors import InputError
 from spider_core.settings import DEFAULT_BANDS, Bands
 
 
-def informational_pdc(lag_polynomial: np.ndarray, noise: np.ndarray) -> np.ndarray:
-    """The magnitude, of shape (frequency, target, source)."""
+def complex_pdc(lag_polynomial: np.ndarray, noise: np.ndarray) -> np.ndarray:
     spread = np.sqrt(np.diag(noise))
     standardised = lag_polynomial / spread[:, None]
     whitened = np.linalg.inv(np.linalg.cholesky(noise / np.outer(spread, spread))) @ standardised
-    return np.minimum(np.abs(standardised) / np.linalg.norm(whitened, axis=1, keepdims=True), 1)
+    return standardised / np.linalg.norm(whitened, axis=1, keepdims=True)
+
+
+def informational_pdc(lag_polynomial: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """The magnitude, of shape (frequency, target, source)."""
+    return np.minimum(np.abs(complex_pdc(lag_polynomial, noise)), 1)
 
 
 def flow_density(pdc: np.ndarray) -> np.ndarray:

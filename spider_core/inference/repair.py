@@ -34,7 +34,7 @@ def repair_cube(cube: Cube, settings: EstimateSettings, tolerance: float = 1e-4)
         csd = nuclear_norm_completion(csd, observed)
     coherence = coherency(csd)
     n_averages = np.where(observed, cube.n_averages, cube.n_averages[observed].min())
-    penalty: np.ndarray | float = settings.penalty or 0.0
+    penalty: np.ndarray | float = float(settings.penalty or 0)
     if settings.penalty is None:
         # The lasso biases strong edges, so it is kept light unless there are few averages for so many nodes.
         standard_error = (1 - np.abs(coherence) ** 2).clip(0.01) / np.sqrt(n_averages)

@@ -34,6 +34,17 @@ def choose_signs(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings
     return align_signs(blocks, n_nodes) if settings.align_signs else None
 
 
+def aligned_blocks(study: Study, with_folds: bool = False) -> list[Block]:
+    """All blocks in memory, with their signs chosen."""
+    blocks = [study.block(i, with_folds) for i in range(len(study))]
+    return with_chosen_signs(blocks, len(study.nodes), study.settings)
+
+
+def with_chosen_signs(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings) -> list[Block]:
+    signs = choose_signs(blocks, n_nodes, settings)
+    return [block.with_signs(own) for block, own in zip(blocks, signs, strict=True)] if signs else list(blocks)
+
+
 def pool(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings, signs: list[np.ndarray] | None) -> Cube:
     """The mean of each entry over the blocks that hold it."""
     total = np.zeros((len(blocks[0].csd), n_nodes, n_nodes), complex)

@@ -1,12 +1,12 @@
 """The user's table of channel names, areas and exclusions."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from spider_core.channels import clean_areas, clean_names
 from spider_core.errors import InputError, blaming, listing
-from spider_core.recording import Recording, drop, noted
+from spider_core.recording import Recording, drop, noted, with_areas
 from spider_core.tables import read_table
 
 
@@ -41,11 +41,7 @@ def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
         )
     if unknown := [table.names[row] for row in sorted(set(row_of.values()) - set(rows.values()))]:
         recording = noted(recording, f"{table.path.name} lists channels that are not in the file: {listing(unknown)}.")
-    groups = []
-    for group in recording.groups:
-        own = zip(group.names, group.areas, strict=True)
-        groups.append(
-            replace(group, areas=tuple((name in rows and table.areas[rows[name]]) or area for name, area in own))
-        )
+    own = zip(recording.names, recording.areas, strict=True)
+    areas = [(table.areas[rows[name]] if name in rows else None) or area for name, area in own]
     excluded = {name: "excluded by the channel table" for name, row in rows.items() if not table.included[row]}
-    return drop(replace(recording, groups=tuple(groups)), excluded)
+    return drop(with_areas(recording, areas), excluded)

@@ -53,6 +53,8 @@ def require_whole(raw: mne.io.BaseRaw) -> None:
 
 def from_mne(instance: Any, areas: Any = None) -> Recording:
     """The neural channels of a Raw or Epochs. Time counts from the first sample."""
+    if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs):
+        raise InputError(f"from_mne takes a Raw or Epochs, not {type(instance).__name__}.")
     info = instance.info
     types = dict(zip(instance.ch_names, instance.get_channel_types(), strict=True))
     wanted = _NEURAL if _NEURAL & set(types.values()) else {"misc"}

@@ -1,8 +1,11 @@
 """NWB 2 files: the units table, an ElectricalSeries or a RoiResponseSeries."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -21,7 +24,29 @@ _NAME_COLUMNS = ("unit_name", "channel_name", "label", "roi_name")
 
 
 def read(request: Request) -> Recording:
-    with h5py.File(request.path, "r", locking=False) as file, warnings.catch_warnings():
+    with _opened(request.path) as (content, series):
+        usual = _usual(content, series)
+        chosen = request.choose(usual, sorted(set(series) - set(usual)))
+        recording = _units(content.units, request) if chosen == "units" else _series(series[chosen])
+        invalid = content.invalid_times
+        if invalid is None or not len(invalid):
+            return recording
+        valid = without(recording.intervals, np.column_stack([invalid.start_time[:], invalid.stop_time[:]]))
+    if not len(valid):
+        raise InputError("its invalid_times cover the whole recording. Leave this session out.")
+    return noted(replace(recording, intervals=valid), "The file's invalid_times were left out.")
+
+
+def usual_series(path: Path) -> list[str]:
+    """The values of `series` that name neural data."""
+    with _opened(path) as opened:
+        return _usual(*opened)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[pynwb.NWBFile, dict[str, pynwb.TimeSeries]]]:
+    """The file's content, and its series by their place in it."""
+    with h5py.File(path, "r") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pynwb's remarks on schema versions and on the orientation of data
         if not label(file.attrs.get("nwb_version", "1")).removeprefix("NWB-").startswith("2"):
             raise InputError("it is not an NWB 2 file. Convert it, or export its data as an array.")
@@ -32,18 +57,12 @@ def read(request: Request) -> Recording:
                 for item in content.objects.values()
                 if isinstance(item, pynwb.TimeSeries) and isinstance(item.data, h5py.Dataset) and item.data.ndim <= 2
             }
-            usual = sorted(name for name, item in series.items() if _kind(item) != "signal")
-            if content.units is not None and "spike_times" in content.units.colnames:
-                usual.insert(0, "units")
-            chosen = request.choose(usual, sorted(set(series) - set(usual)))
-            recording = _units(content.units, request) if chosen == "units" else _series(series[chosen])
-            invalid = content.invalid_times
-            if invalid is None or not len(invalid):
-                return recording
-            valid = without(recording.intervals, np.column_stack([invalid.start_time[:], invalid.stop_time[:]]))
-    if not len(valid):
-        raise InputError("its invalid_times cover the whole recording. Leave this session out.")
-    return noted(replace(recording, intervals=valid), "The file's invalid_times were left out.")
+            yield content, series
+
+
+def _usual(content: pynwb.NWBFile, series: dict[str, pynwb.TimeSeries]) -> list[str]:
+    has_units = content.units is not None and "spike_times" in content.units.colnames
+    return ["units"] * has_units + sorted(name for name, item in series.items() if _kind(item) != "signal")
 
 
 def _kind(series: pynwb.TimeSeries) -> Kind:
@@ -151,7 +170,7 @@ def _series(series: Any) -> Recording:
     source, location = series.data.file.filename, series.data.name  # the data may be linked from another file
 
     def read_samples(first: int, stop: int) -> np.ndarray:
-        with h5py.File(source, "r", locking=False) as file:
+        with h5py.File(source, "r") as file:
             stretch = file[location][:, first:stop].T if transposed else file[location][first:stop]
         return stretch.reshape(stop - first, -1) * scale
 

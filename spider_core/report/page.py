@@ -1,9 +1,5 @@
 """Fill the report's template from a study's results."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
-
 import jinja2
 import numpy as np
 import xarray as xr
@@ -13,30 +9,9 @@ from spider_core.errors import listing
 from spider_core.figures.style import house_style
 from spider_core.notes import recorded
 from spider_core.report import pictures
-
-
-@dataclass(frozen=True)
-class Results:
-    title: str
-    estimate: xr.Dataset
-    hierarchy: xr.Dataset
-    sessions: Sequence[Mapping[str, Any]]  # from `describe_session`
-    simulated: bool = False
-    truth: xr.Dataset | None = None
-
-
-def describe_session(spectrum: xr.Dataset) -> dict[str, Any]:
-    dropped: dict[str, list[str]] = {}
-    for name, reason in recorded(spectrum, "dropped", {}).items():
-        dropped.setdefault(reason, []).append(name)
-    return {
-        "name": spectrum.attrs["session"],
-        "nodes": spectrum.row.values.tolist(),
-        "n_channels": int(spectrum.n_channels.sum()),
-        "n_windows": spectrum.attrs["n_windows"],
-        "n_skipped": spectrum.attrs["n_windows_skipped"],
-        "dropped": dropped,
-    }
+from spider_core.report.explorer import explorer_payload
+from spider_core.report.methods import methods_paragraph
+from spider_core.report.results import Results
 
 
 def render(results: Results) -> str:
@@ -61,7 +36,11 @@ def render(results: Results) -> str:
         n_nodes=estimate.sizes["target"],
         n_pairs={name: int(chosen.sum()) // 2 for name, chosen in pairs.items()},
         top=float(estimate.frequency[-1]),
-        warnings=list(dict.fromkeys([*recorded(estimate, "warnings"), *recorded(hierarchy, "warnings")])),
+        warnings=list(
+            dict.fromkeys(
+                note for own in (estimate, hierarchy, results.significance) for note in recorded(own, "warnings")
+            )
+        ),
         skipped=recorded(estimate, "skipped", {}),
         band=band,
         bands=hierarchy.drop_dims(["node", "frequency"]).to_dataframe().to_dict("index"),
@@ -69,7 +48,10 @@ def render(results: Results) -> str:
         against_truth=truth
         and {name: correlation(estimate.flow.values, truth.flow.values, own) for name, own in pairs.items()},
         diagnostics=_diagnostics(estimate),
-        settings=recorded(estimate, "spectrum_settings", {}) | recorded(hierarchy, "settings", {}),
+        findings=recorded(results.verdict, "findings"),
+        n_significant=results.tested and int((results.significance.q_value.values[pairs["observed"]] < 0.05).sum()),
+        methods=methods_paragraph(results),
+        packed=explorer_payload(results),
         versions=recorded(estimate, "versions", {}),
     )
 

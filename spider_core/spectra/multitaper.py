@@ -62,6 +62,7 @@ def cross_spectrum(
     spectrum.attrs.update(
         settings=encode(chosen.model_dump()),
         dropped=encode(dropped),
+        steps=encode(screened.steps),
         numbered=int(recording.numbered),
         n_windows=len(screened.windows),
         n_windows_skipped=screened.n_skipped,

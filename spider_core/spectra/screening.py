@@ -25,6 +25,16 @@ class Screened:
     n_skipped: int
     transforms: list[Transform]
 
+    @property
+    def steps(self) -> list[str]:
+        """What is done to the data before tapering, in words for a methods paragraph."""
+        done = {
+            "removal of mains hum": any(len(own.sampler.hum) for own in self.transforms),
+            "removal of the mean over trials": any(own.evoked is not None for own in self.transforms),
+            "autoregressive prewhitening": any(own.whitener is not None for own in self.transforms),
+        }
+        return [step for step, applies in done.items() if applies]
+
 
 def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.ndarray) -> Screened:
     laid = windows = lay_windows(recording.intervals, settings.window)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import IO, NoReturn
 
 from spider_core.errors import InputError, SpiderWarning
+from spider_core.files import remove_partial_files
 
 _FAILED = "Error: "
 _held_locks: list[IO[str]] = []
@@ -76,8 +77,8 @@ def repeat_failures(folders: Sequence[str], since: float) -> None:
                 print(f"\n{_FAILED}{cause.strip()}\n(from {log})", file=sys.stderr)
 
 
-def lock(folder: str) -> None:
-    """Keep other runs out of the folder until this process ends, however it ends."""
+def lock(folder: str, tidy: bool) -> None:
+    """Keep other runs out of the folder until this process ends, however it ends. `tidy` up after killed ones."""
     path = Path(folder, ".snakemake", "spider.lock")
     path.parent.mkdir(parents=True, exist_ok=True)
     file = path.open("a")
@@ -90,3 +91,5 @@ def lock(folder: str) -> None:
     except OSError:
         print("Warning: this file system has no locks, so start only one run at a time.", file=sys.stderr)
     _held_locks.append(file)
+    for subfolder in ("", "spectra", "surrogates") if tidy else ():
+        remove_partial_files(Path(folder, subfolder))

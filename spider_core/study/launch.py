@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import yaml
 
@@ -53,7 +53,7 @@ def _parse(text: str) -> Any:
         raise InputError(f"it is not valid YAML ({' '.join(str(error).split())}). Correct it.") from None
 
 
-def launch(config: Config, cores: int | None, slurm: bool, passed_on: Sequence[str]) -> int:
+def launch(config: Config, cores: int | None, slurm: bool, passed_on: Sequence[str]) -> NoReturn:
     """Become Snakemake, working in the output folder, so that nothing is written anywhere else."""
     table, out, root = (
         Path(str(config.sessions)).expanduser().absolute(),

@@ -87,7 +87,8 @@ def demo_study(config: Config) -> StudyPlan:
 def code_version(*parts: str) -> str:
     """A digest of these subpackages and of the shared modules, so that new code recomputes what it affects."""
     package = Path(spider_core.__file__).parent
-    files = [*package.glob("*.py"), *(file for part in parts for file in package.glob(f"{part}/*.*"))]
+    files = [*package.glob("*.py"), *(file for part in parts for file in package.glob(f"{part}/**/*.*"))]
+    files = [file for file in files if "__pycache__" not in file.parts]
     return _digest(file.read_bytes() for file in sorted(files))
 
 

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import spider_core as sp
-from spider_core.analysis.agreement import aligned_blocks, session_agreement
+from spider_core.analysis.agreement import session_agreement
 from spider_core.inference.blocks import Study
+from spider_core.inference.stitching import aligned_blocks
 from spider_core.settings import StitchSettings
 from tests.helpers import spider, write_rows
 

@@ -2,6 +2,7 @@
 
 import re
 import time
+from pathlib import Path
 
 from spider_core.config import Config
 from spider_core.paper.studies import paper_studies
@@ -29,7 +30,9 @@ def one_of(texts):
 
 
 def outputs_of(plan):
-    return [plan.folder + name for name in ("cube.nc", "flow.nc", "hierarchy.nc", "edges.tsv", "report.html")]
+    return [
+        plan.folder + name for name in ("cube.nc", "flow.nc", "hierarchy.nc", "verdict.nc", "edges.tsv", "report.html")
+    ]
 
 
 def plan_of(wildcards):
@@ -73,6 +76,16 @@ def recording_megabytes(wildcards):
     return sum(file.stat().st_size for file in files) / 1e6
 
 
+def megabytes_of(name):
+    """For rules that share a cluster job, whose own inputs may not exist when it is submitted."""
+
+    def megabytes(wildcards):
+        path = Path(wildcards.study + name)
+        return path.stat().st_size / 1e6 if path.exists() else 0
+
+    return megabytes
+
+
 def scaled_to_input(need, megabytes=None):
     """Rule resources from the size of the inputs, doubled at each retry."""
 
@@ -93,7 +106,7 @@ wildcard_constraints:
 
 onstart:
     with jobs.refusals_stop():
-        jobs.lock(OWN.folder if OWN else "")
+        jobs.lock(OWN.folder if OWN else "", tidy=bool(OWN))
         if OWN:
             from spider_core.study.check import preflight
 

@@ -49,7 +49,7 @@ rule repair_cube:
         "{study}logs/repair_cube.log",
     threads: 4
     resources:
-        **scaled_to_input(needs.CUBE),
+        **scaled_to_input(needs.CUBE, megabytes_of("cube.nc")),
     params:
         settings=settings_of(EstimateSettings),
         code=code_version("inference"),
@@ -68,7 +68,7 @@ rule factorize_cube:
         study=studies_that(need_sessions=False),
     threads: 4
     resources:
-        **scaled_to_input(needs.CUBE),
+        **scaled_to_input(needs.CUBE, megabytes_of("cube.nc")),
     params:
         settings=settings_of(EstimateSettings),
         code=code_version("inference"),

@@ -20,38 +20,42 @@ rule draw_surrogates:
         "../scripts/draw_surrogates.py"
 
 
-rule assess_hierarchy:
+rule judge_study:
+    input:
+        spectra=spectra_of,
+        flow="{study}flow.nc",
+    output:
+        "{study}verdict.nc",
+    log:
+        "{study}logs/judge_study.log",
+    threads: 1
+    resources:
+        **scaled_to_input(needs.REFITS),
+    params:
+        seed=setting("seed"),
+        code=code_version("analysis"),
+    script:
+        "../scripts/judge_study.py"
+
+
+rule write_tables:
     input:
         flow="{study}flow.nc",
         surrogates=surrogates_of,
     output:
-        "{study}hierarchy.nc",
+        hierarchy="{study}hierarchy.nc",
+        significance="{study}significance.nc",
+        edges="{study}edges.tsv",
     log:
-        "{study}logs/assess_hierarchy.log",
+        "{study}logs/write_tables.log",
     threads: 1
     resources:
-        **scaled_to_input(needs.SUMMARY),
+        **scaled_to_input(needs.SUMMARY, megabytes_of("flow.nc")),
     params:
         settings=settings_of(NullSettings),
-        code=code_version("analysis"),
+        code=code_version("analysis", "study"),
     script:
-        "../scripts/assess_hierarchy.py"
-
-
-rule write_edges:
-    input:
-        flow="{study}flow.nc",
-    output:
-        "{study}edges.tsv",
-    log:
-        "{study}logs/write_edges.log",
-    threads: 1
-    resources:
-        **scaled_to_input(needs.SUMMARY),
-    params:
-        code=code_version("study"),
-    script:
-        "../scripts/write_edges.py"
+        "../scripts/write_tables.py"
 
 
 rule write_report:
@@ -59,6 +63,8 @@ rule write_report:
         spectra=spectra_of,
         flow="{study}flow.nc",
         hierarchy="{study}hierarchy.nc",
+        significance="{study}significance.nc",
+        verdict="{study}verdict.nc",
         truth=of_plan("truth"),
     output:
         report("{study}report.html", caption="../report/study.rst", category="Studies"),
@@ -66,7 +72,7 @@ rule write_report:
         "{study}logs/write_report.log",
     threads: 1
     resources:
-        **scaled_to_input(needs.SUMMARY),
+        **scaled_to_input(needs.SUMMARY, megabytes_of("flow.nc")),
     params:
         title=of_plan("title"),
         simulated=of_plan("simulated"),

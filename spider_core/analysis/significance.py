@@ -1,0 +1,173 @@
+"""A test for each edge, and an interval on its flow.
+
+Surrogates without any coupling would be the wrong null, because an absent edge may still have an indirect path
+beside it. Each resample here takes a random half of every session's folds. It strays from the full estimate as far
+as that strays from the truth, so for an absent edge the size of the difference is a draw from the null.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from spider_core.errors import InputError
+from spider_core.inference import held_out
+from spider_core.inference.blocks import Spectra, Study
+from spider_core.inference.estimate import estimate_study, settled_settings
+from spider_core.inference.pdc import band_coordinates, band_flow, band_weights, complex_pdc, usable_bands
+from spider_core.inference.refit import refitter
+from spider_core.inference.result import EDGE, NATS
+from spider_core.inference.stitching import aligned_blocks
+from spider_core.notes import encode, recorded, warn
+from spider_core.parallel import chunks, own_threads, parallel_map
+from spider_core.settings import EstimateSettings, NullSettings
+
+FEWEST_RESAMPLES = 10
+_SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
+
+
+@own_threads()
+def edge_significance(
+    spectra: Spectra, method: str = "stitch", n_null: int = 200, seed: int = 0, **settings: Any
+) -> xr.Dataset:
+    """For each edge, test the null that the source does not drive the target directly, given all other nodes.
+
+    Indirect paths, zero-lag coupling and all other edges may be present under the null. It concerns the network of
+    these sessions as the method completes it: an unrecorded driver or a wrong completion is not ruled out.
+    Further keywords are those of `estimate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``p_value(target, source)`` and ``q_value``, adjusted for the false discovery rate among co-observed pairs
+        and, separately, among imputed ones; ``band_p_value`` and ``band_q_value`` for each band; and ``flow`` with
+        its 95% interval, ``flow_low`` to ``flow_high``.
+    """
+    test = NullSettings.checked({"n_null": n_null, "seed": seed})
+    study = Study(spectra, EstimateSettings.checked({"method": method} | settings))
+    if reason := why_untestable(study, test.n_draws()):
+        raise InputError(reason)
+    estimate = estimate_study(study)
+    study.settings = settled_settings(estimate)
+    return summarize_edges(estimate, test, [resample_edges(study, test.seed, range(test.n_draws()))])
+
+
+def why_untestable(study: Study[EstimateSettings], n_draws: int) -> str | None:
+    if study.settings.method == "per_session":
+        return "Edges are not tested for the baseline 'per_session'. Use another method."
+    if min(study.n_folds) < held_out.MIN_FOLDS:
+        return (
+            f"Testing edges needs {held_out.MIN_FOLDS} folds in every session. Use cross_spectrum, on at least that "
+            "many windows."
+        )
+    return f"Testing edges needs n_null of {FEWEST_RESAMPLES} or more." if n_draws < FEWEST_RESAMPLES else None
+
+
+@own_threads()
+def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
+    """Sums over the numbered resamples, which jobs can add up, and the statistic itself."""
+    settings, blocks = study.settings, aligned_blocks(study, with_folds=True)
+    if settings.method != "joint" and settings.penalty is None:
+        settings = settings.model_copy(update={"penalty": 0.0})  # the lasso leaks strong edges into absent ones
+    refit = refitter(len(study.nodes), settings, near=blocks)
+    bands = usable_bands(settings.bands, study.frequencies[-1]).values()
+    spans = {str(i): span for i, span in enumerate([(0.0, study.frequencies[-1]), *bands])}
+    weights = band_weights(study.frequencies, spans)
+    factor = refit(blocks)
+    centre = complex_pdc(factor.lag_polynomial, factor.noise)
+
+    def moments(draw: int) -> tuple[np.ndarray, bool]:
+        rng = np.random.default_rng([seed, draw, 1])
+        chosen = [rng.permutation(block.n_folds)[: block.n_folds // 2] for block in blocks]
+        found = refit(
+            [block.from_folds(own, settings.normalization) for block, own in zip(blocks, chosen, strict=True)]
+        )
+        pdc = complex_pdc(found.lag_polynomial, found.noise)
+        error = np.tensordot(weights, np.abs(pdc - centre) ** 2, 1)
+        flow = band_flow(np.abs(pdc).clip(max=1), study.frequencies, spans)
+        return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), found.converged
+
+    numbers, sums, n_failed = list(draws), np.zeros((4, len(spans), *centre.shape[1:])), 0
+    for batch in chunks(len(numbers), 16):
+        for values, converged in parallel_map(moments, numbers[batch]):
+            sums += values
+            n_failed += not converged
+    return xr.Dataset(
+        {
+            "statistic": (_SPAN, np.tensordot(weights, np.abs(centre) ** 2, 1)),
+            "centre_flow": (_SPAN, band_flow(np.abs(centre).clip(max=1), study.frequencies, spans)),
+            "sums": (("moment", *_SPAN), sums),
+            "n_resamples": len(numbers),
+            "n_failed": n_failed,
+            "n_folds": min(block.n_folds for block in blocks),
+        }
+    )
+
+
+def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr.Dataset]) -> xr.Dataset:
+    n_resamples, n_failed = (sum(int(part[name]) for part in parts) for name in ("n_resamples", "n_failed"))
+    error, error_square, root_flow, flow = np.sum([part.sums.values for part in parts], axis=0) / n_resamples
+    freedom = int(parts[0].n_folds) - 1
+    off_diagonal = ~np.eye(estimate.sizes["target"], dtype=bool)
+    families = [(estimate.n_sessions.values > 0) & off_diagonal, estimate.imputed.values]
+    p_value, q_value = np.ones((2, *error.shape))
+    for span, statistic in enumerate(parts[0].statistic.values):
+        for family in filter(np.any, families):
+            tail = _tail(statistic[family], error[span][family], error_square[span][family], freedom)
+            p_value[span][family], q_value[span][family] = tail, benjamini_hochberg(tail)
+
+    # Noise adds to flow, and half-samples have twice as much of it; the square root has a steady spread.
+    centre = parts[0].centre_flow.values[0]
+    unbiased = np.sqrt((2 * centre - flow[0]).clip(0, centre))
+    margin = special.stdtrit(freedom, 0.975) * np.sqrt((flow[0] - root_flow[0] ** 2).clip(0))
+    edges = zip(estimate.band_low.values, estimate.band_high.values, strict=True)
+    result = xr.Dataset(
+        {
+            "p_value": (EDGE, p_value[0]),
+            "q_value": (EDGE, q_value[0]),
+            "band_p_value": (("band", *EDGE), p_value[1:]),
+            "band_q_value": (("band", *EDGE), q_value[1:]),
+            "flow_low": (EDGE, np.minimum((unbiased - margin).clip(0) ** 2, estimate.flow.values), NATS),
+            "flow_high": (
+                EDGE,
+                np.maximum((unbiased + margin) ** 2 * estimate.linked.values, estimate.flow.values),
+                NATS,
+            ),
+            **estimate[["flow", "n_sessions", "imputed"]].data_vars,
+        },
+        band_coordinates(dict(zip(estimate.band.values.tolist(), edges, strict=True))),
+        {
+            "content": "edge significance",
+            "settings": encode(recorded(estimate, "settings") | {"n_null": n_resamples, "seed": test.seed}),
+            "warnings": estimate.attrs["warnings"],
+        },
+    )
+    notes = [f"{n_failed} of {n_resamples} resampled estimates did not converge. Raise penalty."] if n_failed else []
+    if estimate.imputed.any() and estimate.attrs["method"] != "joint":
+        notes.append(
+            "Edge tests take the completion of unseen pairs as true. Where it is wrong, an indirect path or a common "
+            "driver can pass as an edge, even between nodes recorded together. Method 'auto' checks a causal model."
+        )
+    warn(result, notes)
+    return result
+
+
+def _tail(statistic: np.ndarray, mean: np.ndarray, mean_square: np.ndarray, freedom: int) -> np.ndarray:
+    """From the F distribution that matches the resamples, as counting them could not give small enough values.
+
+    The statistic is a sum of squares over some effective number of frequencies, and its mean is itself estimated
+    from only `freedom` + 1 folds. That number is noisy for one edge, so the family's median caps it.
+    """
+    variance = (mean_square - mean**2).clip(1e-300)
+    terms = (2 * mean**2 / variance * (freedom - 1) / freedom).clip(1, 1e4)
+    terms = np.minimum(terms, np.median(terms))
+    return special.fdtrc(terms, freedom * terms, statistic / (mean + 1e-12))
+
+
+def benjamini_hochberg(p_values: np.ndarray) -> np.ndarray:
+    order = np.argsort(p_values)[::-1]
+    q_values = np.empty_like(p_values)
+    q_values[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
+    return q_values

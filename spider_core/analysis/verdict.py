@@ -1,0 +1,144 @@
+"""In plain words: which parts of a study's result can be trusted."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from spider_core.analysis.reliability import measure_reliability
+from spider_core.errors import listing
+from spider_core.inference.blocks import Spectra, Study
+from spider_core.inference.estimate import estimate_study, settled_settings
+from spider_core.notes import encode, recorded
+from spider_core.parallel import own_threads
+from spider_core.settings import EstimateSettings, NullSettings
+
+Grade = Literal["good", "weak", "poor", "unknown"]
+
+RELIABLE, WEAK = 0.7, 0.4  # correlations
+_SHARED = 0.3
+_DRIFTING = 2.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    grade: Grade
+    text: str
+
+
+@own_threads()
+def verdict(spectra: Spectra, method: str = "stitch", seed: int = 0, **settings: Any) -> xr.Dataset:
+    """Check an estimate against the study's own data. Further keywords are those of `estimate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``direction_supported``; the split-half ``flow_reliability`` and ``direction_reliability``; ``agreement``
+        between sessions, and ``outlier(session)``; ``drift(session)``; and ``imputation_r`` of hidden pairs. The
+        attribute ``summary`` gives the conclusion, and ``findings`` the details as JSON.
+    """
+    test = NullSettings.checked({"seed": seed})
+    study = Study(spectra, EstimateSettings.checked({"method": method} | settings))
+    estimate = estimate_study(study)
+    study.settings = settled_settings(estimate)
+    return judge(study, estimate, test.seed)
+
+
+def judge(study: Study[EstimateSettings], estimate: xr.Dataset, seed: int) -> xr.Dataset:
+    found = measure_reliability(study, estimate, seed)
+    found["outlier"] = ("session", _outliers(found))
+    direction = _direction(found)
+    supported = direction.grade in ("good", "weak") and bool(estimate.converged)
+    findings = [direction, _strength(found), _sessions(found), _stationarity(found), _imputation(found, estimate)]
+    if not estimate.converged:
+        summary = "The estimate did not converge. Do not use it."
+    elif direction.grade == "unknown":
+        summary = "There are too few data to tell whether the directions can be trusted."
+    elif not supported:
+        summary = "These data do not support a direction of flow. Do not report arrows or a hierarchy from them."
+    elif any(finding.grade in ("weak", "poor") for finding in findings):
+        summary = "The overall direction of flow repeats in these data, with the reservations below."
+    else:
+        summary = "The overall direction of flow repeats in these data."
+    return found.assign(direction_supported=supported).assign_attrs(
+        content="verdict",
+        summary=summary,
+        findings=encode([asdict(finding) for finding in findings]),
+        settings=encode(recorded(estimate, "settings") | {"seed": seed}),
+        warnings=estimate.attrs["warnings"],
+    )
+
+
+def _grade(r: float) -> Grade:
+    return "unknown" if np.isnan(r) else "good" if r >= RELIABLE else "weak" if r >= WEAK else "poor"
+
+
+def _direction(found: xr.Dataset) -> Finding:
+    r, shared = float(found.direction_reliability), float(found.shared_direction)
+    if np.isnan(r):
+        return Finding("Direction", "unknown", "Some session is too short to be split into folds.")
+    halves = f"Net flow has a split-half reliability of {r:.2f}"
+    if r < WEAK or found.direction_p_value > 0.05:
+        return Finding("Direction", "poor", f"Not reproducible. {halves}, which is too low or could be chance.")
+    if shared < _SHARED:
+        return Finding(
+            "Direction",
+            "poor",
+            f"Not reproducible between sessions. {halves}, but sessions that saw the same pairs share only "
+            f"{max(shared, 0):.0%} of the lagged coupling that repeats within them.",
+        )
+    if np.isnan(shared):
+        return Finding("Direction", _grade(r), f"{halves}. No second session could confirm it.")
+    return Finding("Direction", _grade(r), f"{halves}, and sessions share {shared:.0%} of the lagged coupling.")
+
+
+def _strength(found: xr.Dataset) -> Finding:
+    r = float(found.flow_reliability)
+    text = f"Flow from half of the data correlates with flow from the other half at r = {r:.2f}."
+    return Finding("Strength", _grade(r), "It could not be split into halves." if np.isnan(r) else text)
+
+
+def _outliers(found: xr.Dataset) -> np.ndarray:
+    """Sessions far below the others in agreement, or whose directions oppose theirs."""
+    whole, directional = found.session_agreement.values, found.session_directional_agreement.values
+    compared = np.isfinite(whole) & np.isfinite(directional)
+    if compared.sum() < 3:
+        return np.zeros(len(whole), bool)
+    typical = np.median(whole[compared])
+    spread = 1.4826 * np.median(np.abs(whole[compared] - typical))
+    opposed = (directional < -0.15) & (np.median(directional[compared]) > 0.1)
+    return compared & ((whole < typical - max(3 * spread, 0.25)) | opposed)
+
+
+def _sessions(found: xr.Dataset) -> Finding:
+    agreement = float(found.agreement)
+    if np.isnan(agreement):
+        return Finding("Sessions", "unknown", "No two sessions share a pair, so they cannot be compared.")
+    text = f"Where sessions saw the same pair, their cross-spectra agree at {agreement:.2f} (1 is identical)."
+    if not found.outlier.any():
+        return Finding("Sessions", _grade(agreement), f"{text} None stands out.")
+    names = listing(found.session.values[found.outlier.values], 20)
+    return Finding("Sessions", "weak" if agreement >= WEAK else "poor", f"{text} Outliers: {names}.")
+
+
+def _stationarity(found: xr.Dataset) -> Finding:
+    if found.drift.isnull().all():
+        return Finding("Stationarity", "unknown", "Some session is too short to be split into folds.")
+    drifting = found.session.values[found.drift.values > _DRIFTING]
+    if not len(drifting):
+        return Finding("Stationarity", "good", "Coupling is alike in the early and late half of each session.")
+    text = f"Coupling changes within: {listing(drifting, 20)}. Use start and stop to keep to one state."
+    return Finding("Stationarity", "poor" if 2 * len(drifting) > found.sizes["session"] else "weak", text)
+
+
+def _imputation(found: xr.Dataset, estimate: xr.Dataset) -> Finding:
+    r = float(found.imputation_r)
+    if not estimate.imputed.any():
+        return Finding("Imputed pairs", "good", "There are none.")
+    if np.isnan(r):
+        return Finding("Imputed pairs", "unknown", "Too few pairs could be hidden to test imputation.")
+    advice = "" if r >= RELIABLE else " Do not rely on imputed pairs."
+    text = f"With {int(found.n_hidden_pairs)} recorded pairs hidden, their imputed flow matched at r = {r:.2f}."
+    return Finding("Imputed pairs", _grade(r), text + advice)

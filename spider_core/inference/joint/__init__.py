@@ -1,0 +1,1 @@
+"""One causal model fitted to all sessions at once."""

@@ -1,0 +1,132 @@
+"""Fit the joint model with a given structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+from scipy.optimize import OptimizeResult, minimize
+
+from spider_core.inference.blocks import Block
+from spider_core.inference.joint.likelihood import Likelihood
+from spider_core.inference.joint.model import Parameters, Structure
+from spider_core.inference.normalization import minimum_phase_factor
+from spider_core.inference.wilson import Factor, wilson
+from spider_core.settings import EstimateSettings
+from spider_core.spectra.dataset import diagonal, scaled
+
+_KNEE = 0.1  # couplings well above this are hardly shrunk
+_PATIENCE = 20  # iterations
+_LEVEL = 0.2  # nats for each node: a gain of less over that many iterations is convergence
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: Parameters
+    objective: float
+    n_iterations: int
+    converged: bool
+
+
+def first_guess(likelihood: Likelihood, structure: Structure) -> Parameters:
+    """No coupling: each node's own short autoregression, and shared inputs along the zero-lag correlation."""
+    pooled, size = likelihood.pooled()[0], likelihood.n_nodes
+    power, n_slots = diagonal(pooled), len(likelihood.slot_nodes)
+    floor = 0.3 * power.min(axis=0) * structure.sensor_noise
+    lags = np.arange(structure.own_order + 1)
+    covariance = (np.cos(np.outer(lags, likelihood.angles)) * likelihood.shares) @ (power - floor)
+    toeplitz = covariance[np.abs(lags[1:, None] - lags[1:])].transpose(2, 0, 1) + 1e-6 * np.eye(len(lags) - 1)
+    own = np.linalg.solve(toeplitz, covariance[1:].T[..., None])[..., 0].T
+    filters = 1 - np.exp(-1j * np.outer(likelihood.angles, lags[1:])) @ own
+    innovations = np.einsum("f,fi,fij,fj->ij", likelihood.shares, filters, pooled, filters.conj()).real
+    vectors = np.linalg.eigh(innovations)[1][:, size - structure.shared_inputs :]
+    return Parameters(
+        np.zeros((structure.order, size, size)),
+        own,
+        np.log(np.diag(innovations) * (0.8 if structure.shared_inputs else 1)),
+        0.2 * np.sqrt(size) * vectors,
+        np.zeros(n_slots),
+        np.sqrt(floor[likelihood.slot_nodes]) if structure.sensor_noise else np.empty(0),
+    )
+
+
+def resized(parameters: Parameters, guess: Parameters) -> Parameters:
+    """`parameters` in the shapes of `guess`: new lags start at zero, and new inputs and noise at half the guess."""
+    couplings, own, loadings = np.zeros_like(guess.couplings), np.zeros_like(guess.own), guess.loadings[:, ::-1] / 2
+    for new, old in ((couplings, parameters.couplings), (own, parameters.own), (loadings.T, parameters.loadings.T)):
+        new[: len(old)] = old[: len(new)]
+    same_noise = parameters.noise_levels.size == guess.noise_levels.size
+    noise_levels = parameters.noise_levels if same_noise else guess.noise_levels / 2
+    return Parameters(couplings, own, parameters.log_variance, loadings, parameters.log_gains, noise_levels)
+
+
+def fit(
+    likelihood: Likelihood, structure: Structure, start: Parameters | None = None, max_iterations: int = 1000
+) -> Fit:
+    """Without a `start`, a convex penalty finds the neighbourhood before the concave one takes over."""
+    guess = first_guess(likelihood, structure)
+    if start is None:
+        start = _descend(likelihood, guess, structure.penalty, 1e3, min(max_iterations, 300)).parameters
+    else:
+        start = resized(start, guess)
+    return _descend(likelihood, start, structure.penalty, _KNEE, max_iterations)
+
+
+def _descend(likelihood: Likelihood, start: Parameters, penalty: float, knee: float, max_iterations: int) -> Fit:
+    """Each edge pays knee * log(1 + size / knee), where size is the norm of its lags, rounded off near zero."""
+    noise = likelihood.n_observations**-0.5
+    weight = penalty * noise * np.sqrt(len(start.couplings))
+    history: list[float] = []
+
+    def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        parameters = start.refilled(vector)
+        try:
+            value, gradient = likelihood(parameters)
+        except np.linalg.LinAlgError:
+            value = np.nan
+        if not np.isfinite(value):  # a trial step too far; the line search backs off
+            return (history[-1] if history else 1e3) + 1e3, np.zeros_like(vector)
+        size = np.sqrt((parameters.couplings**2).sum(axis=0) + (noise / 2) ** 2)
+        gradient.couplings[...] += weight * parameters.couplings / (size * (1 + size / knee))
+        return value + weight * knee * float(np.log1p(size / knee).sum()), gradient.flat()
+
+    def stop_when_level(intermediate_result: OptimizeResult) -> None:
+        history.append(intermediate_result.fun)
+        gained = history[-_PATIENCE] - history[-1] if len(history) >= _PATIENCE else np.inf
+        if gained * likelihood.n_observations < _LEVEL * likelihood.n_nodes:
+            raise StopIteration
+
+    options = {"maxiter": max_iterations, "maxcor": 15, "ftol": 1e-13, "gtol": 1e-9}
+    with np.errstate(all="ignore"):
+        found = minimize(
+            objective, start.flat(), jac=True, method="L-BFGS-B", callback=stop_when_level, options=options
+        )
+    stalled = found.status == 2 and np.abs(found.jac).max() > 10 * noise + weight
+    return Fit(start.refilled(found.x), float(found.fun), found.nit, found.nit < max_iterations and not stalled)
+
+
+def factor_of(found: Fit, n_frequencies: int) -> Factor:
+    """The model's lag polynomial, unless it is unstable; then the minimum-phase factor of its spectrum."""
+    parameters, angles = found.parameters, np.linspace(0, np.pi, n_frequencies)
+    # Jensen's formula: the mean log determinant on the unit circle is zero just when no root lies inside.
+    if np.linalg.slogdet(parameters.lag_polynomial((np.arange(128) + 0.5) * np.pi / 128))[1].mean() < 0.01:
+        factor = Factor(parameters.lag_polynomial(angles), parameters.innovations)
+    else:
+        factor = wilson(parameters.spectrum(angles))
+    return replace(factor, converged=factor.converged and found.converged)
+
+
+def whitened_cube(likelihood: Likelihood, parameters: Parameters, n_frequencies: int) -> np.ndarray:
+    """What the model expects of a session with typical noise that saw every node, normalised as `stitch` does."""
+    spectrum = parameters.spectrum(np.linspace(0, np.pi, n_frequencies))
+    if parameters.noise_levels.size:
+        variances = np.bincount(likelihood.slot_nodes, parameters.noise_levels**2) / np.bincount(likelihood.slot_nodes)
+        spectrum = spectrum + np.diag(variances)
+    return scaled(spectrum, 1 / minimum_phase_factor(diagonal(spectrum)))
+
+
+def fit_blocks(
+    blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings, start: Parameters | None = None
+) -> Fit:
+    """`settings` must give the whole structure."""
+    structure = Structure(**{field.name: getattr(settings, field.name) for field in fields(Structure)})
+    return fit(Likelihood(blocks, n_nodes, structure.own_order), structure, start)

@@ -1,0 +1,105 @@
+"""Choose the joint model's structure on held-out folds, a step at a time."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+
+import numpy as np
+
+from spider_core.inference import held_out
+from spider_core.inference.blocks import Block
+from spider_core.inference.joint.fit import Fit, first_guess, fit
+from spider_core.inference.joint.likelihood import Likelihood
+from spider_core.inference.joint.model import Structure
+from spider_core.parallel import parallel_map
+from spider_core.settings import EstimateSettings
+
+_ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
+_SHARED_INPUTS = (0, 1, 2, 4, 8)
+_PENALTIES = (0.5, 1.0, 4.0)
+_FIRST_PENALTY = 2.0
+_TRIAL_ITERATIONS = 80
+_MAX_STEPS = 8
+_LEAST_SHARE = 0.005
+
+
+@dataclass(frozen=True)
+class Trial:
+    structure: Structure
+    fit: Fit
+    loss: float  # in nats
+
+
+def given_structure(settings: EstimateSettings) -> dict[str, object]:
+    values = {field.name: getattr(settings, field.name) for field in fields(Structure)}
+    return {name: value for name, value in values.items() if value not in (None, "cv")}
+
+
+def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> Trial:
+    """The best structure among those that the settings leave open, with its fit to the training folds.
+
+    Spectra without folds are scored by the Bayesian information criterion.
+    """
+    given = given_structure(settings)
+    has_folds = held_out.have_folds(blocks)
+    parts = held_out.split(blocks, held_out.TRAINING, None) if has_folds else (blocks, blocks)
+    training, test = (Likelihood(part, n_nodes, settings.own_order or settings.order or 0) for part in parts)
+    longest = min(len(training.angles) - 2, _ORDERS[-1])
+    uncoupled = first_guess(training, Structure(1, min(longest, 4), 0, False, 0))
+    baseline = test(uncoupled)[0] * test.n_observations
+
+    def least_gain(trial: Trial) -> float:
+        """Nats that a richer model must earn. Tiny shares of the coupling are mostly the tapers' smoothing."""
+        return max(3 + n_nodes / 5, _LEAST_SHARE * (baseline - trial.loss))
+
+    def attempt(structure: Structure, parent: Trial | None = None, iterations: int = 400) -> Trial:
+        found = fit(training, structure, parent.fit.parameters if parent else None, iterations)
+        loss = test(found.parameters)[0] * test.n_observations
+        if not has_folds:
+            n_free = np.count_nonzero(np.abs(found.parameters.flat()) > 2 * test.n_observations**-0.5)
+            loss += n_free * np.log(test.n_observations) / 2
+        return Trial(structure, found, loss)
+
+    def best_of(structures: Iterator[Structure], parent: Trial) -> Trial:
+        allowed = {
+            own: None
+            for own in structures
+            if given.items() <= asdict(own).items() and own.shared_inputs < n_nodes and own != parent.structure
+        }
+        trials = parallel_map(lambda structure: attempt(structure, parent, _TRIAL_ITERATIONS), allowed)
+        return min(trials, key=lambda trial: trial.loss, default=replace(parent, loss=np.inf))
+
+    order, shared = settings.order or 1, min(settings.shared_inputs or 0, n_nodes - 1)
+    given |= {"shared_inputs": shared} if "shared_inputs" in given else {}
+    best = attempt(replace(Structure(order, order, shared, False, _FIRST_PENALTY), **given))  # type: ignore[arg-type]
+    grew = False
+    for _ in range(_MAX_STEPS):
+        richer = best_of(_richer(best.structure, longest), best)
+        if richer.loss > best.loss - least_gain(best):
+            break
+        best, grew = attempt(richer.structure, richer, 150), True
+    if grew:
+        # A poorer model may have led into a wrong valley, or called for a part that later ones make needless.
+        best = min(best, attempt(best.structure), key=lambda trial: trial.fit.objective)
+        while (poorer := best_of(_poorer(best.structure), best)).loss < best.loss + least_gain(best):
+            best = poorer
+    other = best_of((replace(best.structure, penalty=penalty) for penalty in _PENALTIES), best)
+    return other if other.loss < best.loss - (3 + n_nodes / 5) / 3 else best
+
+
+def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
+    # Two orders ahead, because a delayed coupling gains nothing from the next lag alone.
+    for order in [order for order in _ORDERS if structure.order < order <= longest][:2]:
+        yield replace(structure, order=order, own_order=max(order, structure.own_order))
+    if 2 * structure.own_order <= longest:
+        yield replace(structure, own_order=2 * structure.own_order)
+    for count in [count for count in _SHARED_INPUTS if count > structure.shared_inputs][:1]:
+        yield replace(structure, shared_inputs=count)
+    yield replace(structure, sensor_noise=True)
+
+
+def _poorer(structure: Structure) -> Iterator[Structure]:
+    for order in [order for order in _ORDERS if order < structure.order][-1:]:
+        yield replace(structure, order=order)
+    yield replace(structure, own_order=max(structure.order, structure.own_order // 2))
+    yield replace(structure, shared_inputs=structure.shared_inputs // 2)
+    yield replace(structure, sensor_noise=False)
