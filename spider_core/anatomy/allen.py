@@ -5,6 +5,14 @@ from functools import cache
 
 import numpy as np
 
+_PAPER_AREAS = """
+    ACA ACB AON APN BMA CA1 CA3 CEA COA CP DG Eth GPe ILA LD LGd LP LS MB MD MEA MG MOp MOs MRN OLF
+    ORB PAG PL PO POL PVT PoT ProS RN RSPagl RSPv SCm SGN SI SSp STR SUB TH VISa VISam VISp VPL VPM ZI
+"""
+PAPER_AREAS = frozenset(_PAPER_AREAS.split())
+# In the paper these stand for what is labelled no more finely, and not for whole divisions.
+_LEFTOVERS = ("MB", "OLF", "STR", "TH")
+
 
 @cache
 def _ontology() -> tuple[dict[int, list[str]], set[str], set[str]]:
@@ -44,3 +52,10 @@ def beryl_areas(ids: np.ndarray) -> list[str]:
 
 def cosmos_areas(ids: np.ndarray) -> list[str]:
     return nearest_among(ids, _ontology()[2])
+
+
+def paper_areas(ids: np.ndarray) -> list[str]:
+    return nearest_among(ids, PAPER_AREAS, _LEFTOVERS)
+
+
+AREA_MAPS = {"paper": paper_areas, "beryl": beryl_areas, "cosmos": cosmos_areas}

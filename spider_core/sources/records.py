@@ -1,0 +1,69 @@
+"""What passes between a data set's jobs: receipts of downloads, and records of prepared recordings."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from spider_core.errors import InputError
+from spider_core.files import PathLike, write_text
+from spider_core.sources.settings import DataSettings
+from spider_core.sources.studies import record_of
+
+
+def write_json(path: PathLike, content: Any) -> None:
+    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_json(path: PathLike) -> Any:
+    return json.loads(Path(path).read_text("utf-8"))
+
+
+def write_receipt(path: PathLike, files: Iterable[Path], **facts: Any) -> None:
+    """Downloads are not outputs of a rule, because Snakemake deletes those whenever the rule fails or runs again."""
+    write_json(path, {"files": [str(file) for file in files], **facts})
+
+
+def read_receipt(path: PathLike) -> dict[str, Any]:
+    receipt = read_json(path)
+    for file in receipt["files"]:
+        if not Path(file).is_file():
+            raise InputError(f"{file} was downloaded, but is gone. Delete {path} to download it again.")
+    return receipt
+
+
+def discard_raw(receipt: Mapping[str, Any], settings: DataSettings) -> None:
+    """Delete the downloads unless they are to be kept. Of the user's own copies, only our links go."""
+    if settings.download.keep_raw:
+        return
+    own = [Path(folder).expanduser().resolve() for folder in (settings.ibl.cache, settings.ieeg.bids) if folder]
+    for file in map(Path, receipt["files"]):
+        if not any(file.parent.resolve().is_relative_to(folder) for folder in own):
+            file.unlink(missing_ok=True)
+
+
+@dataclass
+class Record:
+    facts: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # shown as warnings in the report
+    reason: str | None = None  # why the session cannot be used
+
+    @classmethod
+    def of(cls, recording: str) -> "Record":
+        return cls(**read_json(record_of(recording)))
+
+    def write(self, recording: str) -> None:
+        write_json(record_of(recording), asdict(self))
+
+
+def prepare_or_skip(prepare: Callable[[Record], None], outputs: Sequence[str]) -> None:
+    """A refused session leaves empty outputs and its reason, so that the others go on. The recording comes first."""
+    record = Record()
+    try:
+        prepare(record)
+    except InputError as error:
+        record.reason = str(error)
+        for output in outputs:
+            write_text(output, "")
+    record.write(outputs[0])

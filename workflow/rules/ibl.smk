@@ -1,0 +1,133 @@
+# IBL Neuropixels, and the Allen connectivity of its areas.
+
+IBL_SESSIONS = sources.chosen_ibl_sessions(CONFIG)
+IBL_ORIGIN = [sources.origin(CONFIG, "ibl"), values_of(CONFIG.ibl, "route", "sorting")]
+
+
+def ibl_results(wildcards):
+    if not IBL_SESSIONS:
+        jobs.stop("The release has not been listed yet. Run the target ibl_release once, with the same settings.")
+    return outputs_of(IBL) + [IBL.folder + name for name in ("areas.tsv", "selection.tsv", "anatomy.nc")]
+
+
+rule ibl:
+    input:
+        ibl_results,
+    localrule: True
+
+
+rule ibl_release:
+    output:
+        str(sources.release_table(CONFIG)),
+    log:
+        IBL.folder + "logs/ibl_release.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=4000,
+        runtime=30,
+        downloads=1,
+    script:
+        "../scripts/list_ibl_release.py"
+
+
+# The only job that talks to ONE, whose logins corrupt each other when they run side by side.
+rule list_ibl_files:
+    output:
+        IBL.folder + "downloads/catalogue/files.json",
+    log:
+        IBL.folder + "logs/list_ibl_files.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=6000,
+        runtime=60,
+        downloads=1,
+    params:
+        sessions=sources.short_digest(list(IBL_SESSIONS.values())),
+        origin=IBL_ORIGIN,
+    script:
+        "../scripts/list_ibl_files.py"
+
+
+rule download_ibl_session:
+    input:
+        # One more session in the list must not fetch all the others again.
+        ancient(rules.list_ibl_files.output[0]),
+    output:
+        receipt(IBL.folder + "downloads/{session}.json"),
+    log:
+        IBL.folder + "logs/downloads/{session}.log",
+    wildcard_constraints:
+        session=one_of(IBL_SESSIONS),
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=500,
+        runtime=240,
+        downloads=1,
+    params:
+        session=lambda wildcards: repr(IBL_SESSIONS[wildcards.session]),
+        origin=IBL_ORIGIN,
+    script:
+        "../scripts/download_ibl_session.py"
+
+
+rule prepare_ibl_session:
+    input:
+        IBL.folder + "downloads/{session}.json",
+    output:
+        IBL.folder + "recordings/{session}.nwb",
+        sources.record_of(IBL.folder + "recordings/{session}.nwb"),
+    log:
+        IBL.folder + "logs/recordings/{session}.log",
+    # Ahead of further downloads, so that raw files which are to be deleted do not pile up.
+    priority: 1
+    threads: 1
+    resources:
+        mem_mb=2000,
+        runtime=20,
+    params:
+        session=lambda wildcards: repr(IBL_SESSIONS.get(wildcards.session)),
+        origin=IBL_ORIGIN,
+        settings=values_of(CONFIG.ibl, "areas", "min_duration") | values_of(IBL.config, "min_rate", "min_units"),
+        code=code_version("sources", "anatomy", "readers"),
+    script:
+        "../scripts/prepare_ibl_session.py"
+
+
+rule compare_ibl_areas:
+    input:
+        [sources.record_of(path) for path in recordings_of(IBL)],
+    output:
+        IBL.folder + "areas.tsv",
+    log:
+        IBL.folder + "logs/compare_ibl_areas.log",
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        recordings=recordings_of(IBL),
+    script:
+        "../scripts/compare_ibl_areas.py"
+
+
+rule download_connectivity:
+    input:
+        [sources.record_of(path) for path in recordings_of(IBL)],
+    output:
+        IBL.folder + "anatomy.nc",
+    log:
+        IBL.folder + "logs/download_connectivity.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=120,
+        downloads=1,
+    params:
+        recordings=recordings_of(IBL),
+        address=CONFIG.allen_url,
+    script:
+        "../scripts/download_connectivity.py"

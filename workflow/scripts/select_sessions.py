@@ -1,0 +1,11 @@
+from spider_core.sources.selection_job import write_selection
+from spider_core.study.jobs import job
+
+with job(snakemake.log):
+    write_selection(
+        snakemake.input,
+        snakemake.params.settings,
+        snakemake.params.simulated,
+        snakemake.output.dataset,
+        snakemake.output.table,
+    )
