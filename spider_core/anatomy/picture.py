@@ -32,11 +32,11 @@ def draw_contacts(title: str, remarks: Sequence[str], positions: np.ndarray, t1:
                 ax = panels[0, axis]
                 ax.pcolormesh(*grid, t1.at(plane), cmap="gray", vmin=0, vmax=1)
                 ax.contour(*grid, distance_to_brain(plane), [0], colors=ORANGE, linewidths=0.8)
-                ax.set_title(f"Registered T1 and atlas outline, {'xyz'[axis]} = {cut:g} mm")
-            shadow = (atlas().values > 0).any(axis=axis, keepdims=True)
+                ax.set_title(f"T1 and atlas outline, {'xyz'[axis]} = {cut:g} mm")
+            shadow = np.asarray((atlas().values > 0).any(axis=axis, keepdims=True), float)
             plane[..., axis] = atlas().affine[axis, 3]
             ax = panels[-1, axis]
-            ax.contourf(*grid, Volume(shadow * 1.0, atlas().affine).at(plane), [0.5, 2], colors=GREY, alpha=0.25)
+            ax.contourf(*grid, Volume(shadow, atlas().affine).at(plane), [0.5, 2], colors=GREY, alpha=0.25)
             ax.plot(*positions[~far][:, [across, up]].T, "o", color=BLUE, ms=2.5, label=f"contacts ({(~far).sum()})")
             ax.plot(*positions[far][:, [across, up]].T, "x", color=RED, label=f"far from the brain ({far.sum()})")
             for ax in panels[:, axis]:

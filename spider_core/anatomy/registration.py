@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from dipy.align import VerbosityLevels
 from dipy.align.imaffine import AffineRegistration, MutualInformationMetric
 from dipy.align.imwarp import SymmetricDiffeomorphicRegistration
 from dipy.align.metrics import CCMetric
@@ -64,7 +63,7 @@ def register(t1: Volume, template: Volume, resolution: float = 2.0) -> Registrat
     weight = np.clip((_WARP_MARGIN - depth) / 4, 0, 1)
     levels = [30, 20, 10] if resolution < 3 else [20, 10]
     fit = SymmetricDiffeomorphicRegistration(CCMetric(3, radius=3, sigma_diff=2.0), level_iters=levels)
-    fit.verbosity = VerbosityLevels.NONE
+    fit.verbosity = 0
     warp = fit.optimize(
         fixed.values * weight,
         sharp.at(apply_affine(affine, points)) * weight,
@@ -110,7 +109,7 @@ def _fit_affine(t1: Volume, template: Volume) -> np.ndarray:
             level_iters=[100, 40],
             sigmas=[factor / 2 * (factor > 1) for factor in factors],
             factors=factors,
-            verbosity=VerbosityLevels.NONE,
+            verbosity=0,
         )
         affine = fit.optimize(
             template.values,

@@ -70,9 +70,9 @@ def imaging_file(description: str, n_cells: int) -> tuple[pynwb.NWBFile, ophys.P
     content = pynwb.NWBFile(description, str(uuid.uuid4()), datetime(1970, 1, 1, tzinfo=UTC))
     plane = content.create_imaging_plane(
         name="plane",
-        optical_channel=ophys.OpticalChannel("channel", "see the original", np.nan),
+        optical_channel=ophys.OpticalChannel(name="channel", description="see the original", emission_lambda=np.nan),
         description="see the original",
-        device=content.create_device("microscope"),
+        device=content.create_device(name="microscope"),
         excitation_lambda=np.nan,
         indicator="unknown",
         location="unknown",

@@ -1,7 +1,7 @@
 """Before a long download: how large it is, and whether the services answer as expected."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from spider_core.errors import InputError
@@ -25,7 +25,7 @@ def check_services(settings: DataSettings) -> None:
     _run(steps, settings)
 
 
-def _run(steps: dict[str, Step], settings: DataSettings) -> None:
+def _run(steps: Mapping[str, Step], settings: DataSettings) -> None:
     """One service's failure does not hide the answers of the others."""
     failures = []
     for name, step in steps.items():
