@@ -30,13 +30,14 @@ _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
 @own_threads()
 def edge_significance(
-    spectra: Spectra, method: str = "stitch", n_null: int = 200, seed: int = 0, **settings: Any
+    spectra: Spectra, method: str | None = None, n_null: int = 200, seed: int = 0, **settings: Any
 ) -> xr.Dataset:
     """For each edge, test the null that the source does not drive the target directly, given all other nodes.
 
     Indirect paths, zero-lag coupling and all other edges may be present under the null. It concerns the network of
     these sessions as the method completes it: an unrecorded driver or a wrong completion is not ruled out.
-    Further keywords are those of `estimate`.
+    Further keywords are those of `estimate`. With no `method` and no step chosen, "auto" is used if some pair is
+    unseen, since the completion of "stitch" lets false edges through; otherwise "stitch".
 
     Returns
     -------
@@ -46,7 +47,9 @@ def edge_significance(
         its 95% interval, ``flow_low`` to ``flow_high``.
     """
     test = NullSettings.checked({"n_null": n_null, "seed": seed})
-    study = Study(spectra, EstimateSettings.checked({"method": method} | settings))
+    study = Study(spectra, EstimateSettings.checked({"method": method or "stitch"} | settings))
+    if method is None and not settings.keys() - {"bands"} and not (study.recorded.T @ study.recorded).all():
+        study.settings = study.settings.model_copy(update={"method": "auto"})
     if reason := why_untestable(study, test.n_draws()):
         raise InputError(reason)
     estimate = estimate_study(study)
@@ -160,8 +163,9 @@ def _tail(statistic: np.ndarray, mean: np.ndarray, mean_square: np.ndarray, free
     The statistic is a sum of squares over some effective number of frequencies, and its mean is itself estimated
     from only `freedom` + 1 folds. That number is noisy for one edge, so the family's median caps it.
     """
+    # Half-samples all have the same size, so their squares vary less than those of Gaussian draws, by this factor.
     variance = (mean_square - mean**2).clip(1e-300)
-    terms = (2 * mean**2 / variance * (freedom - 1) / freedom).clip(1, 1e4)
+    terms = (2 * mean**2 / variance * (freedom - 1) / (freedom + 2)).clip(1, 1e4)
     terms = np.minimum(terms, np.median(terms))
     return special.fdtrc(terms, freedom * terms, statistic / (mean + 1e-12))
 

@@ -15,6 +15,7 @@ from spider_core.inference.normalization import minimum_phase_factor, normalizin
 from spider_core.inference.steps import Chosen, with_defaults
 from spider_core.notes import recorded
 from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, diagonal, scaled, unpack
+from spider_core.spectra.tapers import lag_window
 
 Spectra = xr.Dataset | Iterable[xr.Dataset] | Mapping[str, xr.Dataset]
 
@@ -30,6 +31,7 @@ class Block:
     n_averages: float
     polarity: np.ndarray
     factors: np.ndarray  # (frequency, node) by which the nodes were multiplied
+    lag_window: np.ndarray  # (lag,) how much of each lag the tapers let through
     folds: np.ndarray | None = None  # (fold, frequency, row, column), scaled as `csd` is
     fold_averages: np.ndarray | None = None
 
@@ -61,12 +63,15 @@ class Block:
         # A unit can be silent throughout these folds. It then stands alone, with a trace of its usual power.
         csd += 1e-9 * diagonal(self.csd)[..., None] * np.eye(len(self.nodes))
         factors = normalizing_factors(diagonal(csd), normalization)
-        return Block(self.nodes, scaled(csd, factors), float(counts.sum()), self.polarity, self.factors * factors)
+        total, every_factor = float(counts.sum()), self.factors * factors
+        return Block(self.nodes, scaled(csd, factors), total, self.polarity, every_factor, self.lag_window)
 
     def only(self, keep: np.ndarray) -> "Block":
         """The block of the nodes at these positions, without folds."""
         csd = self.csd[:, keep[:, None], keep]
-        return Block(self.nodes[keep], csd, self.n_averages, self.polarity[keep], self.factors[:, keep])
+        return Block(
+            self.nodes[keep], csd, self.n_averages, self.polarity[keep], self.factors[:, keep], self.lag_window
+        )
 
 
 def natural_order(name: str) -> tuple[list[str | int], str]:
@@ -130,7 +135,10 @@ class Study(Sequence[Block], Generic[Chosen]):
         csd = aligned(spectrum.csd.values).astype(complex, copy=False)
         factors = normalizing_factors(diagonal(csd), self.settings.normalization)
         polarity = spectrum.polarity.values if "polarity" in spectrum else np.full(len(order), Polarity.PRESUMED)
-        block = Block(numbers[order], _real_ends(scaled(csd, factors)), header.n_averages, polarity[order], factors)
+        lags = np.arange(len(self.frequencies)) / (2 * self.frequencies[-1])
+        damping = lag_window(recorded(spectrum, "settings", {}), lags)
+        normalised = _real_ends(scaled(csd, factors))
+        block = Block(numbers[order], normalised, header.n_averages, polarity[order], factors, damping)
         if with_folds and "folds" in spectrum:
             folds = _real_ends(scaled(unpack(aligned(spectrum.folds.values)), factors))
             return replace(block, folds=folds, fold_averages=spectrum.fold_averages.values)

@@ -10,7 +10,6 @@ from spider_core.errors import InputError
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
 from spider_core.inference.joint.fit import fit_blocks, whitened_cube
-from spider_core.inference.joint.likelihood import Likelihood
 from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.search import search
 from spider_core.inference.pdc import total_flow
@@ -22,7 +21,8 @@ MOST_JOINT_NODES = 120
 # `auto` trusts the joint model only if it leaves no more than this share of the lagged coupling unexplained.
 MOST_MISFIT = 0.1
 _STANDARD_ERRORS = (0.0, 0.25, 0.5, 1.0)
-_CLEAR_GAIN = 0.02  # in correlation, before the default penalty is given up
+_FEWEST_EDGES = 6
+_CLEAR_GAIN = 0.03  # in correlation, before the default penalty is given up
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ def _penalty(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) 
     halves = held_out.split(blocks, held_out.ALTERNATE, settings.normalization)
     cube = pool(blocks, n_nodes, settings, None)
     standard_error = float(np.median(cube.n_averages[cube.observed])) ** -0.5
-    pairs = ~np.eye(n_nodes, dtype=bool)
+    pairs = cube.observed & ~np.eye(n_nodes, dtype=bool)  # with imputed ones, the noise floor itself would correlate
+    if pairs.sum() < _FEWEST_EDGES:
+        return Choice(settings.model_copy(update={"penalty": None}), "With so few pairs, the default penalty stays.")
 
     def flows(penalty: float | None) -> list[np.ndarray]:
         own = settings.model_copy(update={"penalty": penalty and penalty * np.sqrt(2)})  # half the data
@@ -81,7 +83,7 @@ def _joint_structure(blocks: Sequence[Block], n_nodes: int, settings: EstimateSe
     scores = {}
     if held_out.have_folds(blocks):
         training, test = held_out.split(blocks, held_out.TRAINING, "minimum_phase")
-        cube = whitened_cube(Likelihood(training, n_nodes), best.fit.parameters, len(blocks[0].csd))
+        cube = whitened_cube(best.fit.parameters, training)
         error, lagged = held_out.misfit(cube, training, test)
         scores = {"misfit": error / lagged if lagged > 0 else 1.0, "joint_deviance": held_out.deviance(cube, test)}
     return Choice(
@@ -107,8 +109,7 @@ def _joint_or_stitch(blocks: Sequence[Block], n_nodes: int, settings: EstimateSe
     scores["stitch_deviance"] = held_out.deviance(repaired_cube(training, n_nodes, stitching).csd, test)
     if scores["misfit"] > MOST_MISFIT:
         return stitch_because(f"the joint model misses {min(scores['misfit'], 1):.0%} of the lagged coupling", scores)
-    # Tapers smooth held-out folds too, which favours `stitch` a little. So where pairs are unseen, and only the joint
-    # model can infer them, describing the data is enough.
+    # Where pairs are unseen, and only the joint model can infer them, describing the data is enough.
     complete = held_out.observed_pairs(blocks, n_nodes).all()
     if complete and scores["joint_deviance"] > scores["stitch_deviance"]:
         return stitch_because("it predicts held-out folds better than the joint model", scores)
@@ -119,7 +120,7 @@ def _joint_or_stitch(blocks: Sequence[Block], n_nodes: int, settings: EstimateSe
         actual = pool(blocks, n_nodes, stitching, None).csd
         parameters = fit_blocks(rest, n_nodes, joint.settings).parameters
         cubes = (
-            whitened_cube(Likelihood(rest, n_nodes), parameters, len(actual)),
+            whitened_cube(parameters, rest),
             repaired_cube(rest, n_nodes, stitching).csd,
         )
         ours, theirs = (held_out.explained_share(cube, actual, hidden) for cube in cubes)

@@ -26,6 +26,7 @@ def render(results: Results) -> str:
             "truth": truth and pictures.beside_truth(estimate, truth),
         }
     pairs = pair_sets(estimate)
+    significant = pairs["observed"] & (np.asarray(results.significance.get("q_value", 1)) < 0.05)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -49,7 +50,8 @@ def render(results: Results) -> str:
         and {name: correlation(estimate.flow.values, truth.flow.values, own) for name, own in pairs.items()},
         diagnostics=_diagnostics(estimate),
         findings=recorded(results.verdict, "findings"),
-        n_significant=results.tested and int((results.significance.q_value.values[pairs["observed"]] < 0.05).sum()),
+        n_significant=int(significant.sum()),
+        n_planted=truth and int((significant & (truth.flow.values > 1e-12)).sum()),
         methods=methods_paragraph(results),
         packed=explorer_payload(results),
         versions=recorded(estimate, "versions", {}),

@@ -6,27 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy import fft
-from scipy.linalg import eigh_tridiagonal
 
 from spider_core.parallel import chunks
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.prewhitening import Whitener, autocovariance, fit_whitener
 from spider_core.spectra.samplers import Sampler, nuisance_basis, project_out
 from spider_core.spectra.survey import BATCH
+from spider_core.spectra.tapers import slepian_tapers
 from spider_core.spectra.windows import Windows
 
 _PILOT_SAMPLES = 50_000
-
-
-def slepian_tapers(length: int, time_bandwidth: float, count: int) -> np.ndarray:
-    """(time, taper), of unit energy. SciPy has them too, in a module that takes longer to import than most jobs run."""
-    time = np.arange(length)
-    main = ((length - 1) / 2 - time) ** 2 * np.cos(2 * np.pi * time_bandwidth / length)
-    side = time[1:] * (length - time[1:]) / 2
-    tapers = eigh_tridiagonal(main, side, select="i", select_range=(length - count, length - 1))[1][:, ::-1]
-    # Groups with different rates need the same signs: each taper starts with a positive lobe.
-    first = (np.abs(tapers) > 0.1 * np.abs(tapers).max(axis=0)).argmax(axis=0)
-    return tapers * np.sign(tapers[first, np.arange(count)])
 
 
 @dataclass

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy import fft
 from scipy.optimize import OptimizeResult, minimize
 
 from spider_core.inference.blocks import Block
@@ -115,13 +116,15 @@ def factor_of(found: Fit, n_frequencies: int) -> Factor:
     return replace(factor, converged=factor.converged and found.converged)
 
 
-def whitened_cube(likelihood: Likelihood, parameters: Parameters, n_frequencies: int) -> np.ndarray:
-    """What the model expects of a session with typical noise that saw every node, normalised as `stitch` does."""
-    spectrum = parameters.spectrum(np.linspace(0, np.pi, n_frequencies))
+def whitened_cube(parameters: Parameters, blocks: Sequence[Block]) -> np.ndarray:
+    """What the model fitted to `blocks` expects `stitch` to see in a typical session that recorded every node."""
+    spectrum = parameters.spectrum(np.linspace(0, np.pi, len(blocks[0].csd)))
     if parameters.noise_levels.size:
-        variances = np.bincount(likelihood.slot_nodes, parameters.noise_levels**2) / np.bincount(likelihood.slot_nodes)
-        spectrum = spectrum + np.diag(variances)
-    return scaled(spectrum, 1 / minimum_phase_factor(diagonal(spectrum)))
+        nodes = np.concatenate([block.nodes for block in blocks])
+        spectrum = spectrum + np.diag(np.bincount(nodes, parameters.noise_levels**2) / np.bincount(nodes))
+    lags = fft.irfft(scaled(spectrum, 1 / minimum_phase_factor(diagonal(spectrum))), axis=0)
+    damping = np.concatenate([blocks[0].lag_window, blocks[0].lag_window[-2:0:-1]])
+    return fft.rfft(lags * damping[:, None, None], axis=0)
 
 
 def fit_blocks(

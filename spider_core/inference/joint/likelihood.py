@@ -7,9 +7,9 @@ import numpy as np
 
 from spider_core.inference.blocks import Block
 from spider_core.inference.joint.model import Parameters
+from spider_core.inference.joint.observations import coarse_size, coarse_spectrum
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
 
-MOST_BINS = 40
 # Tapers make neighbouring frequencies alike. This only sets the scale of the penalty, which is then searched.
 _BINS_PER_ESTIMATE = 6
 _PRACTICALLY_EXACT = 1e8
@@ -26,22 +26,14 @@ class _Batch:
     weights: np.ndarray  # (frequency, session)
 
 
-def coarse_grid(n_frequencies: int, longest_lag: int = 0) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Runs of neighbouring bins: the matrix that averages each, its angle, and its share of the whole range."""
-    n_runs = min(n_frequencies, max(min(MOST_BINS, n_frequencies // 2), 2 * longest_lag, 16))
-    member = (np.arange(n_frequencies) * n_runs // n_frequencies == np.arange(n_runs)[:, None]) * 1.0
-    member[:, [0, -1]] /= 2
-    share = member.sum(axis=1)
-    averaging = member / share[:, None]
-    return averaging, averaging @ np.linspace(0, np.pi, n_frequencies), share / share.sum()
-
-
 class Likelihood:
     """Minus the log likelihood of one complex observation, averaged over frequency and over a node's sessions."""
 
     def __init__(self, blocks: Sequence[Block], n_nodes: int, longest_lag: int = 0) -> None:
         self.n_nodes = n_nodes
-        averaging, self.angles, self.shares = coarse_grid(len(blocks[0].csd), longest_lag)
+        self.angles = np.linspace(0, np.pi, coarse_size(len(blocks[0].csd), n_nodes, longest_lag))
+        self.shares = np.full(len(self.angles), 1 / (len(self.angles) - 1))
+        self.shares[[0, -1]] /= 2
         counts = np.array([block.n_averages for block in blocks])
         sizes = np.array([len(block.nodes) for block in blocks])
         self.slot_nodes = np.concatenate([block.nodes for block in blocks])
@@ -51,7 +43,7 @@ class Likelihood:
         for size in np.unique(sizes):
             sessions = np.flatnonzero(sizes == size)
             slots = (np.cumsum(sizes) - sizes)[sessions, None] + np.arange(size)
-            csd = np.stack([np.tensordot(averaging, _unwhitened(blocks[i]), 1) for i in sessions.tolist()], axis=1)
+            csd = np.stack([coarse_spectrum(blocks[i], len(self.angles)) for i in sessions.tolist()], axis=1)
             weights = np.outer(self.shares, counts[sessions] / per_node)
             self.batches.append(_Batch(sessions, self.slot_nodes[slots], slots, csd, weights))
 
@@ -110,8 +102,3 @@ class Likelihood:
                 total[:, nodes[:, None], nodes] += batch.csd[:, i]
                 count[nodes[:, None], nodes] += 1
         return total / count.clip(1), count
-
-
-def _unwhitened(block: Block) -> np.ndarray:
-    """The spectrum in its own shape, which needs far fewer lags than a whitened one, at a level free of gains."""
-    return scaled(block.csd, np.exp(np.log(np.abs(block.factors)).mean(axis=0)) / block.factors)

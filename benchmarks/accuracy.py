@@ -1,0 +1,162 @@
+"""Measure the estimators and their tests, and print the tables of docs/accuracy.md.
+
+python -m benchmarks.accuracy [--data FOLDER] [--first-seed N] [PART ...]
+
+The real recordings are used only if their folder is given.
+"""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+from sklearn.metrics import roc_auc_score
+
+import spider_core as sp
+from benchmarks import accuracy_cases as cases
+from spider_core.analysis.comparison import correlation, pair_sets
+from spider_core.analysis.coverage import Coverage, propose_sessions
+from spider_core.inference.pdc import total_flow
+from spider_core.simulate.studies import observe, resonators, sparse_graph
+from spider_core.simulate.var import overlapping_blocks
+
+METHODS = ("paper", "stitch", "auto")
+N_SEEDS = 5
+Score = Callable[[np.ndarray, np.ndarray, dict[str, np.ndarray]], float]
+
+
+def auc(found: np.ndarray, true: np.ndarray, pairs: np.ndarray) -> float:
+    return roc_auc_score(true[pairs] > 1e-9, found[pairs])
+
+
+SCORES: dict[str, Score] = {
+    "r, all": lambda found, true, pairs: correlation(found, true, pairs["all"]),
+    "r, unseen": lambda found, true, pairs: correlation(found, true, pairs["imputed"]),
+    "MSE of flow": lambda found, true, pairs: np.mean((found - true)[pairs["all"]] ** 2),
+    "AUC, seen": lambda found, true, pairs: auc(found, true, pairs["observed"]),
+    "AUC, unseen": lambda found, true, pairs: auc(found, true, pairs["imputed"]),
+    "unseen edge / truth": lambda found, true, _: found[0, 2] / true[0, 2],
+    "largest false edge / truth": lambda found, true, _: found[true < 1e-9].max() / true[0, 2],
+}
+RECOVERY = {
+    cases.chain: ["unseen edge / truth", "largest false edge / truth"],
+    cases.sparse_50: ["r, unseen", "MSE of flow"],
+    cases.common_input: ["r, unseen"],
+    cases.sensor_noise: ["r, unseen"],
+    cases.hawkes: ["AUC, seen", "AUC, unseen"],
+    cases.populations: ["AUC, seen", "AUC, unseen"],
+}
+REAL = (cases.eeg, cases.calcium, cases.steinmetz)
+
+
+def streams(first: int, count: int = N_SEEDS) -> Iterator[np.random.Generator]:
+    return (np.random.default_rng(seed) for seed in range(first, first + count))
+
+
+def spread(values: list[float]) -> str:
+    form = ".1e" if 0 < np.abs(values).max() < 1e-3 else ".2f"
+    return f"{np.mean(values):{form}} ({np.min(values):{form}} to {np.max(values):{form}})"
+
+
+def compare(name: str, make: Callable, scores: list[str], first: int) -> None:
+    table = {(score, method): [] for score in scores for method in METHODS}
+    chosen, seconds = [], []
+    for rng in streams(first):
+        spectra, truth = make(rng)
+        for method in METHODS:
+            started = time.process_time()
+            result = sp.estimate(spectra["paper" if method == "paper" else "ours"], method)
+            true = truth.sel(target=result.target, source=result.source).values
+            for score in scores:
+                table[score, method].append(SCORES[score](result.flow.values, true, pair_sets(result)))
+        chosen.append(result.method)
+        seconds.append(time.process_time() - started)
+    for score in scores:
+        cells = " | ".join(spread(table[score, method]) for method in METHODS)
+        worst = min(np.subtract(table[score, "auto"], table[score, "stitch"]))
+        remark = f"joint {chosen.count('joint')} of {len(chosen)}, {np.mean(seconds):.0f} s"
+        remark += f"; at worst {worst:+.3f} from `stitch`" if score == "r, all" else ""
+        print(f"| {name} | {score} | {cells} | {remark if score == scores[0] else ''} |", flush=True)
+
+
+def hierarchy_tests(first: int) -> None:
+    """Eight nodes in three overlapping sessions of 60 s; theta; 39 draws, so that p < 0.05 means beating them all."""
+    tests = {"`paper`, swap": ("paper", "swap"), "`stitch`": ("stitch", "surrogate"), "`auto`": ("auto", "surrogate")}
+    print(f"\n| Hierarchies at p < 0.05 | {' | '.join(tests)} |\n|---|---|---|---|")
+    for label, coupling, n_runs in (("No directed coupling", 0, 100), ("A planted hierarchy", 0.15, 25)):
+        found = np.zeros(len(tests), int)
+        for rng in streams(first, n_runs):
+            spectra = observe(resonators(8, rng, 64, coupling), overlapping_blocks(8, 4), 3840, rng, 64)
+            for i, (method, null) in enumerate(tests.values()):
+                options = {"normalization": "coherence"} if method == "paper" else {}
+                found[i] += sp.hierarchy(spectra, {"theta": (4, 8)}, method, null, 39, **options).p_value.item() < 0.05
+        print(f"| {label}, {n_runs} runs | {' | '.join(map(str, found))} |", flush=True)
+
+
+def edge_tests(first: int) -> None:
+    """Ten nodes, 10,000 samples a session, 20 graphs, 50 resamples."""
+    print(
+        "\n| Design | Method | False discoveries, seen pairs | Power | False discoveries, unseen | Intervals that cover |"
+    )
+    print("|---|---|---|---|---|---|")
+    for label, block_size in (("All nodes together", 10), ("Three blocks of 6", 6)):
+        for method in METHODS:
+            rows = []
+            for rng in streams(first, 20):
+                model = sparse_graph(10, rng)
+                true = total_flow(model.pdc(257))
+                tests = sp.edge_significance(
+                    observe(model, overlapping_blocks(10, block_size), 10_000, rng, 64), method, 50
+                )
+                called, real, unseen = tests.q_value.values < 0.05, true > 1e-9, tests.imputed.values
+                false = [(called & ~real & own).sum() / max((called & own).sum(), 1) for own in (~unseen, unseen)]
+                covered = ((tests.flow_low <= true) & (true <= tests.flow_high)).values
+                rows.append([false[0], called[real & ~unseen].mean(), false[1], covered[real & ~unseen].mean()])
+            cells = [f"{value:.2f}" for value in np.mean(rows, axis=0)]
+            cells[2] = cells[2] if unseen.any() else ""
+            print(f"| {label} | `{method}` | {' | '.join(cells)} |", flush=True)
+
+
+def planning(first: int) -> None:
+    """Sixteen nodes and five random sessions of 6, then three more; 20 networks."""
+    scores: dict[str, list[tuple[float, float]]] = {"At random": [], "As `spider plan` proposes": []}
+    for rng in streams(first, 20):
+        model = sparse_graph(16, rng)
+        start = [*np.array_split(rng.permutation(16), 3), *(rng.choice(16, 6, False) for _ in range(2))]
+        proposed = propose_sessions(Coverage.of({str(i): map(str, own) for i, own in enumerate(start)}), 6, 3)
+        base, true = observe(model, start, 5000, rng, 64), cases.labelled(total_flow(model.pdc(33)))
+        for label, more in zip(
+            scores, ([rng.choice(16, 6, False) for _ in range(3)], np.array(proposed, int)), strict=True
+        ):
+            result = sp.estimate(base + observe(model, more, 5000, rng, 64))
+            scores[label].append((float(xr.corr(result.flow, true)), (int((result.n_sessions > 0).sum()) - 16) / 240))
+    print("\n| Three more sessions | r of flow with the truth | Share of pairs seen |\n|---|---|---|")
+    for label, values in scores.items():
+        print(f"| {label} | {' | '.join(spread(list(column)) for column in zip(*values, strict=True))} |")
+    random, planned = (np.array(values)[:, 0] for values in scores.values())
+    print(f"\nThe proposal did better in {(planned > random).sum()} of {len(random)} networks.", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="names of cases or of tests; default: all")
+    parser.add_argument("--data", type=Path, help="the folder that holds eeg, calcium and steinmetz")
+    parser.add_argument("--first-seed", type=int, default=1000, help="seeds below 1000 are for development")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", sp.SpiderWarning)
+    parts = {case.__name__: partial(compare, case.__name__, case, scores) for case, scores in RECOVERY.items()}
+    for case in REAL if arguments.data else ():
+        make = partial(case, data=arguments.data)
+        parts[case.__name__] = partial(compare, f"{case.__name__} (real)", make, ["r, all", "r, unseen"])
+    parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, planning)}
+    print(f"| Case | Measure | {' | '.join(f'`{method}`' for method in METHODS)} | `auto` chose |\n{'|---' * 6}|")
+    for name in arguments.parts or parts:
+        parts[name](arguments.first_seed)
+
+
+if __name__ == "__main__":
+    main()
