@@ -1,1 +1,78 @@
-# The paper's analyses and figures.
+# The paper's figures and its scorecard. The analyses behind them are in the two included files.
+
+from spider_core.paper import plan as paper
+
+SCORECARD = [paper.FOLDER + "scorecard.tsv", paper.FOLDER + "scorecard.html"]
+
+
+def changed_sizes(figure):
+    return paper.changed_sizes(figure, CONFIG.paper)
+
+
+def scored_analyses(wildcards):
+    return paper.analyses_of(*paper.scored_figures(workflow.dag_settings.targets))
+
+
+include: "paper_simulations.smk"
+include: "paper_recordings.smk"
+
+
+rule paper:
+    input:
+        paper.drawings_of(*paper.TITLES),
+        SCORECARD,
+    localrule: True
+
+
+rule simulations:
+    input:
+        paper.drawings_of(*paper.SIMULATED),
+        SCORECARD,
+    localrule: True
+
+
+for figure, title in paper.TITLES.items():
+
+    rule:
+        name:
+            f"draw_{figure}"
+        input:
+            paper.analyses_of(figure),
+        output:
+            [
+                report(png, caption=f"../report/{figure}.rst", category="Paper", subcategory=title)
+                for png in paper.drawings_of(figure, suffixes=["png"])
+            ],
+            paper.drawings_of(figure, suffixes=["pdf", "tsv"]),
+        log:
+            f"{paper.FOLDER}logs/draw_{figure}.log",
+        threads: 1
+        resources:
+            mem_mb=1500,
+            runtime=10,
+        params:
+            figure=figure,
+            folder=paper.FOLDER + "figures",
+            code=code_version("figures", "paper"),
+        script:
+            "../scripts/draw_figure.py"
+
+
+rule write_scorecard:
+    input:
+        scored_analyses,
+    output:
+        table=SCORECARD[0],
+        page=report(SCORECARD[1], caption="../report/scorecard.rst", category="Paper", subcategory="Scorecard"),
+    log:
+        paper.FOLDER + "logs/write_scorecard.log",
+    # Its inputs depend on the targets, which a cluster job would not know.
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        code=code_version("paper/scorecard"),
+    script:
+        "../scripts/write_scorecard.py"

@@ -1,0 +1,1 @@
+"""What the analyses of simulated and of recorded data share."""

@@ -1,0 +1,47 @@
+"""From the stored analyses to the scorecard, as a table and as a page."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+
+from spider_core.files import PathLike, write_text
+from spider_core.paper.plan import TITLES
+from spider_core.paper.scorecard.verdicts import VERDICTS, Score, score
+from spider_core.storage import FORMAT_VERSION, load
+from spider_core.tables import write_table
+
+
+def write_scorecard(analyses: Sequence[PathLike], table: PathLike, page: PathLike) -> None:
+    stored = {Path(path).stem: load(path) for path in analyses}
+    rows = score(stored)
+    header = [field.name for field in fields(Score)]
+    # Numbers stay numbers, so that a negative one is not taken for a formula.
+    cells = ([*(_as_number(cell) for cell in astuple(row)), FORMAT_VERSION] for row in rows)
+    write_table(table, [*header, "format_version"], cells)
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["number"] = _number
+    counts = Counter(row.verdict for row in rows)
+    html = environment.from_string((files(__package__) / "scorecard.html.j2").read_text("utf-8")).render(
+        style=(files("spider_core.report") / "report.css").read_text("utf-8"),
+        counts={verdict: counts[verdict] for verdict in VERDICTS},
+        stand_in=any(analysis.attrs["stand_in"] for analysis in stored.values()),
+        figures={title: [row for row in rows if row.figure == figure] for figure, title in TITLES.items()},
+    )
+    write_text(page, html)
+
+
+def _as_number(cell: object) -> object:
+    try:
+        return float(cell) if isinstance(cell, str) else cell
+    except ValueError:
+        return cell
+
+
+def _number(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.0f}" if 1000 <= value < 1e6 else f"{value:.3g}"

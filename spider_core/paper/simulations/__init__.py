@@ -1,0 +1,1 @@
+"""The analyses behind the figures that need no download."""

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import spider_core as sp
+from spider_core.config import Config
+from spider_core.paper.plan import changed_sizes, scored_figures
+from spider_core.paper.recordings.calcium import repeated_measures_anova
+from spider_core.paper.recordings.divisions import grouped_matrices, human_lobes, mouse_divisions
+from spider_core.paper.recordings.hierarchy import toy_networks, upward_share
+from spider_core.paper.recordings.jobs import Run, analyse_ieeg
+from spider_core.paper.studies import paper_studies, uses_other_data
+from spider_core.sources.studies import dataset_studies
+from spider_core.study import estimate_jobs, statistics_jobs
+from tests.helpers import driven, spectrum_of
+
+
+def test_the_anova_of_two_conditions_is_the_paired_t_test(rng):
+    values = rng.standard_normal((15, 1)) * 5 + rng.standard_normal((15, 2)) + [0, 0.7]
+    paired = stats.ttest_rel(*values.T)
+    assert repeated_measures_anova(values) == pytest.approx((paired.statistic**2, paired.pvalue))
+
+
+def test_upward_share_counts_net_flow():
+    flow = np.zeros((3, 3))
+    flow[1, 0], flow[0, 1], flow[2, 1], flow[0, 2] = 5, 1, 4, 2
+    assert upward_share(flow, np.arange(3.0)) == pytest.approx(0.8)
+
+
+def test_toys_span_the_range_of_incoherence():
+    feedforward, recurrent = toy_networks().toy_incoherence.values
+    assert feedforward == pytest.approx(0, abs=1e-9) and recurrent > 0.8
+
+
+def test_grouping_moves_rows_and_columns_with_their_names():
+    estimate = sp.estimate(spectrum_of(driven(), names=["CA1", "LP", "VISp"]))
+    grouped = grouped_matrices(estimate, mouse_divisions(estimate.target.values.tolist()))
+    assert grouped.division.values.tolist() == ["Isocortex", "Hippocampal", "Thalamus"]
+    assert grouped.source.values.tolist() == ["VISp", "CA1", "LP"] and grouped.flow.values[1:, 0].min() > 0.05
+    assert mouse_divisions(["nowhere"]) == ["Other"]
+    assert human_lobes(["Temporal_Pole_Mid_L", "Supp_Motor_Area_L"]) == ["Temporal", "Frontal"]
+
+
+def test_surrogates_that_a_large_study_skipped_are_drawn_for_its_figure(tmp_path):
+    spectra, flow, none, hierarchy, output = ([str(tmp_path / "s.nc")], *(str(tmp_path / f"{i}.nc") for i in range(4)))
+    sp.save(spectrum_of(driven(), window=0.5).assign_attrs(session="s"), spectra[0])
+    estimate_jobs.fit_spectra(spectra, {}, flow)
+    statistics_jobs.draw_surrogates(spectra, flow, {"n_null": 0}, (0, 1), none)
+    statistics_jobs.write_tables(flow, [none], {}, hierarchy, tmp_path / "edges.nc", tmp_path / "edges.tsv")
+    assert sp.load(hierarchy).z.isnull().all()
+    analyse_ieeg(spectra, flow, [hierarchy], Run({}, 0, False, False), output)
+    assert sp.load(output).z.sel(band="theta") < -2
+
+
+def test_the_users_method_never_reaches_the_papers_studies():
+    config = Config.checked({"window": 1, "penalty": 0.3, "reduction": "mean", "seed": 5, "paper": {"swaps": 50}})
+    ibl = paper_studies(config, dataset_studies(config))["ibl"].config
+    assert (ibl.method, ibl.null, ibl.window, ibl.penalty, ibl.reduction) == ("paper", "swap", 4, None, None)
+    assert (ibl.seed, ibl.max_units) == (5, 100)
+    assert changed_sizes("ieeg", config.paper) == {"swaps": 50} and not changed_sizes("calcium", config.paper)
+
+
+@pytest.mark.parametrize(
+    ("dataset", "settings"),
+    [
+        ("ibl", {"ibl": {"sessions": ["NYU-11_2020-02-21_001"]}}),
+        ("ibl", {"min_units": 2}),
+        ("calcium", {"calcium": {"active_frames": 10}}),
+        ("ieeg", {"ieeg": {"patients": ["01"]}}),
+    ],
+)
+def test_a_choice_of_other_recordings_is_noticed(dataset, settings):
+    assert uses_other_data(Config.checked(settings), dataset) and not uses_other_data(Config(), dataset)
+
+
+def test_simulations_alone_score_no_recording():
+    assert scored_figures({"simulations"}) == ["small_networks", "large_networks"]
+    assert "ibl" in scored_figures({"simulations", "paper"})

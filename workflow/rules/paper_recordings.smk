@@ -1,0 +1,109 @@
+# The analyses behind the paper's figures of recorded data. The wildcard `version` is empty for the paper's method.
+
+from spider_core.paper.studies import uses_other_data
+
+RECORDING_CODE = code_version("spectra", "inference", "analysis", "paper/common", "paper/recordings")
+
+
+def paper_run(figure, dataset):
+    return {
+        "changed_sizes": changed_sizes(figure),
+        "seed": CONFIG.seed,
+        "stand_in": DATASETS[dataset].simulated,
+        "other_data": uses_other_data(CONFIG, dataset),
+    }
+
+
+def results_of(dataset):
+    """The spectra and the flow of the study that the version calls for."""
+
+    def files(wildcards):
+        plan = (DATASETS if wildcards.version else PAPER_STUDIES)[dataset]
+        if not plan.sessions:
+            jobs.stop("The release has not been listed yet. Run the target ibl_release once, with the same settings.")
+        return {"spectra": plan.spectra, "flow": plan.folder + "flow.nc"}
+
+    return files
+
+
+def own_hierarchy(dataset):
+    """Only a companion takes the study's. The paper's null needs more draws than the study's edge tests could bear."""
+    return lambda wildcards: [DATASETS[dataset].folder + "hierarchy.nc"] if wildcards.version else []
+
+
+wildcard_constraints:
+    version=f"(?:{paper.COMPANION})?",
+
+
+rule analyse_calcium:
+    input:
+        recording=recordings_of(CALCIUM)[0],
+        record=sources.record_of(recordings_of(CALCIUM)[0]),
+    output:
+        paper.analyses_of("calcium"),
+    log:
+        paper.FOLDER + "logs/analyse_calcium.log",
+    threads: 4
+    resources:
+        mem_mb=4000,
+        runtime=90,
+    params:
+        methods=["paper", CONFIG.method],
+        run=paper_run("calcium", "calcium"),
+        code=RECORDING_CODE,
+    script:
+        "../scripts/analyse_calcium.py"
+
+
+rule analyse_ibl:
+    input:
+        unpack(results_of("ibl")),
+        anatomy=IBL.folder + "anatomy.nc",
+    output:
+        paper.FOLDER + "analyses/ibl{version}.nc",
+    log:
+        paper.FOLDER + "logs/analyse_ibl{version}.log",
+    threads: 1
+    resources:
+        **scaled_to_input(needs.REFITS),
+    params:
+        run=paper_run("ibl", "ibl"),
+        code=RECORDING_CODE,
+    script:
+        "../scripts/analyse_ibl.py"
+
+
+rule analyse_mouse_hierarchy:
+    input:
+        unpack(results_of("ibl")),
+        hierarchy=own_hierarchy("ibl"),
+    output:
+        paper.FOLDER + "analyses/mouse_hierarchy{version}.nc",
+    log:
+        paper.FOLDER + "logs/analyse_mouse_hierarchy{version}.log",
+    threads: 4
+    resources:
+        **scaled_to_input(needs.REFITS),
+    params:
+        run=paper_run("mouse_hierarchy", "ibl"),
+        code=RECORDING_CODE,
+    script:
+        "../scripts/analyse_mouse_hierarchy.py"
+
+
+rule analyse_ieeg:
+    input:
+        unpack(results_of("ieeg")),
+        hierarchy=own_hierarchy("ieeg"),
+    output:
+        paper.FOLDER + "analyses/ieeg{version}.nc",
+    log:
+        paper.FOLDER + "logs/analyse_ieeg{version}.log",
+    threads: 4
+    resources:
+        **scaled_to_input(needs.REFITS),
+    params:
+        run=paper_run("ieeg", "ieeg"),
+        code=RECORDING_CODE,
+    script:
+        "../scripts/analyse_ieeg.py"

@@ -1,0 +1,6 @@
+from spider_core.paper.recordings.jobs import Run, analyse_ibl
+from spider_core.study.jobs import job
+
+with job(snakemake.log):
+    files, run = snakemake.input, Run(**snakemake.params.run)
+    analyse_ibl(files.spectra, files.flow, files.anatomy, run, snakemake.output[0])

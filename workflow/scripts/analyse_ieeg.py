@@ -1,0 +1,6 @@
+from spider_core.paper.recordings.jobs import Run, analyse_ieeg
+from spider_core.study.jobs import job
+
+with job(snakemake.log):
+    files, run = snakemake.input, Run(**snakemake.params.run)
+    analyse_ieeg(files.spectra, files.flow, files.hierarchy, run, snakemake.output[0])

@@ -1,0 +1,6 @@
+from spider_core.paper.drawing_job import draw_figure
+from spider_core.study.jobs import job
+
+with job(snakemake.log):
+    for analysis in snakemake.input:
+        draw_figure(snakemake.params.figure, analysis, snakemake.params.folder)
