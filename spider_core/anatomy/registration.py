@@ -11,14 +11,14 @@ from dipy.align.transforms import AffineTransform3D, RigidTransform3D
 from nibabel.affines import apply_affine
 from scipy import ndimage
 
-from spider_core.anatomy.aal import atlas, distance_to_brain
+from spider_core.anatomy.aal import distance_to_brain
 from spider_core.anatomy.volumes import Volume
 from spider_core.errors import InputError
 
 _CROWN = 110.0  # mm below the top of the head; lower down, scans differ in how much face and neck they hold
 _AFFINE_SPACING = 3.0
 _AFFINE_MARGIN = 6.0  # mm around the brain that the affine fit looks at
-_WARP_MARGIN = 8.0
+_WARP_MARGIN = 16.0  # a closer edge, which is the same in both images, would hold the cortex in place
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,15 @@ def _from_mni(points: np.ndarray, affine: np.ndarray, warp: Any) -> np.ndarray:
 def check_template(template: Volume) -> None:
     """Refuse a template on which the atlas does not lie."""
     coarse = template.resampled(4.0)
-    depth = distance_to_brain(coarse.points())
-    bright = _head(coarse)
-    covered = Volume(bright.astype(float), coarse.affine).at(
-        apply_affine(atlas().affine, np.argwhere(atlas().values)[::500])
-    )
-    crown = depth[bright & (coarse.points()[..., 2] > 20)]
-    if covered.mean() < 0.97 or not 6 < np.percentile(crown, 99.5) < 25:
+    points = coarse.points()
+    depth, head, top = distance_to_brain(points), _head(coarse), points[..., 2] > 20
+    skull, air = top & (depth > 6) & (depth < 12), top & (depth > 25)
+    if (
+        not (skull.any() and air.any())
+        or head[depth < 0].mean() < 0.97
+        or head[skull].mean() < 0.85
+        or head[air].mean() > 0.01
+    ):
         raise InputError("the AAL atlas does not fit inside this head. Give a whole-head T1 in MNI space.")
 
 
@@ -59,9 +61,9 @@ def register(t1: Volume, template: Volume, resolution: float = 2.0) -> Registrat
     fixed, sharp = _tamed(template.resampled(resolution)), _tamed(t1.smoothed_for(resolution))
     points = fixed.points()
     depth = distance_to_brain(points)
-    # The scalp fades out, or its fat would pull harder than the cortex.
+    # Face and neck fade out, as they differ from head to head or are cut away.
     weight = np.clip((_WARP_MARGIN - depth) / 4, 0, 1)
-    levels = [30, 20, 10] if resolution < 3 else [20, 10]
+    levels = [60, 40, 25] if resolution < 3 else [20, 10]
     fit = SymmetricDiffeomorphicRegistration(CCMetric(3, radius=3, sigma_diff=2.0), level_iters=levels)
     fit.verbosity = 0
     warp = fit.optimize(

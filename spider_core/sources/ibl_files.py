@@ -1,7 +1,9 @@
 """Choose each IBL session's files, with every probe's from a single sorting, and download them."""
 
+import fcntl
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ from spider_core.errors import InputError, blaming, listing
 from spider_core.sources.listings import IblSession, ListedFile
 from spider_core.sources.records import read_json, write_json, write_receipt
 from spider_core.sources.settings import DataSettings
-from spider_core.sources.studies import chosen_ibl_sessions, raw_folder
+from spider_core.sources.studies import chosen_ibl_sessions, raw_folder, short_digest
 from spider_core.sources.transfer import fetch, inside
 
 SORTING_FILES = (
@@ -82,8 +84,20 @@ def _entry(session: IblSession, listed: Any, sorting: str) -> Entry:
     }
 
 
-def write_catalogue(settings: DataSettings, output: str) -> None:
-    write_json(output, catalogue(settings))
+def shared_catalogue(settings: DataSettings) -> dict[str, Entry]:
+    """The first job asks about all sessions while the others wait: the IBL warns against parallel queries.
+
+    As the output of a rule of its own, it would fetch every session again whenever one is added.
+    """
+    question = (list(chosen_ibl_sessions(settings).values()), settings.ibl.route, settings.ibl.sorting)
+    path = raw_folder(settings, "ibl") / "index" / f"chosen-{short_digest(question)}.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with (path.parent / "chosen.lock").open("a") as lock:
+        with suppress(OSError):  # a file system without locks
+            fcntl.flock(lock, fcntl.LOCK_EX)
+        if not path.is_file():
+            write_json(path, catalogue(settings))
+    return read_json(path)
 
 
 def fetch_dataset(identifier: str, listed: ListedFile, settings: DataSettings, folder: Path) -> Path:
@@ -97,8 +111,8 @@ def fetch_dataset(identifier: str, listed: ListedFile, settings: DataSettings, f
     return fetch(f"{settings.ibl.files_url.rstrip('/')}/{quote(names[1])}", listed, folder, settings.download, copies)
 
 
-def download_session(session: str, catalogue_file: str, settings: DataSettings, receipt: str) -> None:
-    entry, folder = read_json(catalogue_file)[session], raw_folder(settings, "ibl")
+def download_session(session: str, settings: DataSettings, receipt: str) -> None:
+    entry, folder = shared_catalogue(settings)[session], raw_folder(settings, "ibl")
     with blaming(f"Session {session}"):
         files = [fetch_dataset(key, ListedFile(**own), settings, folder) for key, own in entry["listed"].items()]
     write_receipt(receipt, files, folder=str(folder), **entry)

@@ -76,7 +76,7 @@ def _index(settings: DataSettings, tag: str = "") -> Iterator[One]:
 
 def _listing(one: One, eid: str) -> Listing | None:
     datasets = one.list_datasets(eid, details=True)
-    folder = one.eid2path(eid)
+    folder = One.eid2path(one, eid)  # from the record just read; OneAlyx would ask the server again
     if folder is None:
         return None
     files = {}

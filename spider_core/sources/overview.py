@@ -50,7 +50,7 @@ def _size(files: list[ListedFile], folder: Path) -> str:
 
 
 def _ibl_files(settings: DataSettings) -> tuple[dict[str, ListedFile], str]:
-    entries = ibl_files.catalogue(settings)
+    entries = ibl_files.shared_catalogue(settings)
     files = {key: ListedFile(**own) for entry in entries.values() for key, own in entry["listed"].items()}
     refused = [f"\n  {name}: {entry['reason']}" for name, entry in entries.items() if "reason" in entry]
     summary = f"{len(entries) - len(refused)} of {len(entries)} sessions have all their files{''.join(refused)}"

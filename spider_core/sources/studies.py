@@ -11,7 +11,7 @@ from spider_core.study.plan import StudyPlan
 from spider_core.study.sessions import Source
 
 CALCIUM_WINDOW = 128  # frames
-_NOMINAL_FRAME_RATE = 30.0
+_NOMINAL_FRAME_RATE = 30.1  # gives that many frames at any rate from 30.0 to 30.2 Hz
 
 
 def origin(settings: DataSettings, dataset: str) -> list[Any]:

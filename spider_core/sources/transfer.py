@@ -4,6 +4,7 @@ import fcntl
 import re
 import shutil
 import sys
+import warnings
 import zipfile
 import zlib
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from typing import BinaryIO
 
 from tqdm import tqdm
 
-from spider_core.errors import InputError
+from spider_core.errors import InputError, SpiderWarning
 from spider_core.files import atomic, checksum
 from spider_core.sources.listings import ListedFile
 from spider_core.sources.settings import DownloadSettings
@@ -64,11 +65,12 @@ def fetch(url: str, listed: ListedFile, folder: Path, settings: DownloadSettings
     if target.is_file() and not fault_in(target, listed):
         return target
     target.parent.mkdir(parents=True, exist_ok=True)
-    for copy in copies:
-        if copy.is_file() and not fault_in(copy, listed):
+    for copy in filter(Path.is_file, copies):
+        if not (fault := fault_in(copy, listed)):
             target.unlink(missing_ok=True)
             target.symlink_to(copy.resolve())
             return target
+        warnings.warn(f"{copy} was not used: {fault}.", SpiderWarning, stacklevel=2)
     partial = target.with_name(f".{target.name}.part")
     with partial.open("ab") as file:
         _lock(file, target)

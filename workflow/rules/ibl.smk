@@ -31,29 +31,7 @@ rule ibl_release:
         "../scripts/list_ibl_release.py"
 
 
-# The only job that talks to ONE, whose logins corrupt each other when they run side by side.
-rule list_ibl_files:
-    output:
-        IBL.folder + "downloads/catalogue/files.json",
-    log:
-        IBL.folder + "logs/list_ibl_files.log",
-    localrule: True
-    threads: 1
-    resources:
-        mem_mb=6000,
-        runtime=60,
-        downloads=1,
-    params:
-        sessions=sources.short_digest(list(IBL_SESSIONS.values())),
-        origin=IBL_ORIGIN,
-    script:
-        "../scripts/list_ibl_files.py"
-
-
 rule download_ibl_session:
-    input:
-        # One more session in the list must not fetch all the others again.
-        ancient(rules.list_ibl_files.output[0]),
     output:
         receipt(IBL.folder + "downloads/{session}.json"),
     log:
@@ -63,7 +41,7 @@ rule download_ibl_session:
     localrule: True
     threads: 1
     resources:
-        mem_mb=500,
+        mem_mb=6000,  # the first of these jobs reads the IBL's index
         runtime=240,
         downloads=1,
     params:

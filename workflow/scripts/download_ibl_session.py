@@ -3,6 +3,4 @@ from spider_core.sources.ibl_files import download_session
 from spider_core.study.jobs import job
 
 with job(snakemake.log):
-    download_session(
-        snakemake.wildcards.session, snakemake.input[0], Config.checked(snakemake.config), snakemake.output[0]
-    )
+    download_session(snakemake.wildcards.session, Config.checked(snakemake.config), snakemake.output[0])
