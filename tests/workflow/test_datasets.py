@@ -1,0 +1,70 @@
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spider_core as sp
+from spider_core.sources.listings import paper_sessions
+from tests.helpers import snakemake
+from tests.stand_ins import openneuro, stand_ins
+
+TARGETS = ("ibl", "calcium", "ieeg")
+
+
+@pytest.fixture
+def services(tmp_path):
+    with stand_ins(tmp_path / "services") as services:
+        yield services
+
+
+def test_a_dry_run_lists_every_session_without_a_request(tmp_path):
+    with stand_ins(tmp_path / "services", datasets=[]) as services:
+        printed = snakemake(*TARGETS, "-n", *services.arguments(), cwd=tmp_path, env=services.environment)
+        assert not services.server.requests
+    assert all(session.name in printed for session in paper_sessions())
+    assert re.search(r"download_ibl_session +43\n", printed) and re.search(r"download_ieeg_patient +50\n", printed)
+
+
+def test_the_three_targets_go_from_nothing_to_a_report(services, tmp_path):
+    added, used, skipped = services.config["ibl"]["sessions"]
+
+    def run(*words, sessions=(used, skipped)):
+        small = {"ibl": {"sessions": sessions}, "ieeg": {"patients": ["sub-01"]}, "n_null": 0, "null_jobs": 1}
+        arguments = services.arguments(download={"keep_raw": False}, **small)
+        return snakemake(*words, "--cores", 1, *arguments, cwd=tmp_path, env=services.environment)
+
+    services.server.fail("spikes.times", "cut", "corrupt")
+    services.server.fail("_channels.tsv", "html")
+    run(*TARGETS)
+    out = tmp_path / "results"
+    reports = {name: (out / name / "report.html").read_text() for name in TARGETS}
+    assert all("Simulated data" in report for report in reports.values())
+    assert "no table of passive periods" in reports["ibl"] and "paper 227" in reports["calcium"]
+    assert {path.suffix for path in (tmp_path / "data").rglob("*") if path.is_file()} == {
+        ".zip",
+        ".json",
+        ".lock",
+        ".tsv",
+    }
+
+    flows = {name: sp.load(out / name / "flow.nc") for name in TARGETS}
+    areas = pd.read_table(out / "ibl/areas.tsv", index_col="session")
+    assert areas.areas[used] == areas.paper_areas[used] and areas.only_in_paper[skipped] == areas.paper_areas[skipped]
+    assert list(json.loads(flows["ibl"].attrs["skipped"])) == [skipped]
+    assert sp.load(out / "ibl/anatomy.nc").source.values.tolist() == flows["ibl"].source.values.tolist()
+
+    truth = (services.brains["calcium"].pdc(65) ** 2).mean(axis=0)
+    edges = ~np.eye(len(truth), dtype=bool)
+    assert np.corrcoef(truth[edges], flows["calcium"].flow.values[edges])[0, 1] > 0.9
+
+    assert set(flows["ieeg"].source.values) == set(openneuro.REGIONS[:4])
+    contacts = pd.read_table(out / "ieeg/registration/sub-01.tsv")[["x", "y", "z"]].to_numpy()
+    assert np.abs(contacts[:12] - np.vstack([openneuro.shaft_in(name) for name in openneuro.REGIONS[:4]])).max() < 2
+
+    # One more session costs one more download, though the others' raw files are gone.
+    printed = run(*TARGETS, "-n", sessions=(added, used, skipped))
+    assert re.search(r"download_ibl_session +1\n", printed) and re.search(r"prepare_ibl_session +1\n", printed)
+    assert re.search(r"write_report +1\n", printed)
+    assert "download_calcium" not in printed and "download_ieeg" not in printed
