@@ -6,6 +6,7 @@ as that strays from the truth, so for an absent edge the size of the difference 
 """
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,19 @@ from scipy import special
 
 from spider_core.errors import InputError
 from spider_core.inference import held_out
-from spider_core.inference.blocks import Spectra, Study
+from spider_core.inference.blocks import Block, Spectra, Study
 from spider_core.inference.estimate import estimate_study, settled_settings
 from spider_core.inference.pdc import band_coordinates, band_flow, band_weights, complex_pdc, usable_bands
 from spider_core.inference.refit import refitter
 from spider_core.inference.result import EDGE, NATS
 from spider_core.inference.stitching import aligned_blocks
+from spider_core.inference.sharpening import sharpened
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import chunks, own_threads, parallel_map
 from spider_core.settings import EstimateSettings, NullSettings
 
 FEWEST_RESAMPLES = 10
+_BIAS_ALLOWANCE = 2.0
 _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
 
@@ -74,23 +77,27 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     settings, blocks = study.settings, aligned_blocks(study, with_folds=True)
     if settings.method != "joint" and settings.penalty is None:
         settings = settings.model_copy(update={"penalty": 0.0})  # the lasso leaks strong edges into absent ones
-    refit = refitter(len(study.nodes), settings, near=blocks)
+    fit = refitter(len(study.nodes), settings, near=blocks)
+
+    def refit(parts: list[Block]) -> tuple[np.ndarray, bool]:
+        factor = fit(parts if settings.method == "joint" else [sharpened(part) for part in parts])  # joint sharpens
+        return complex_pdc(factor.lag_polynomial, factor.noise), factor.converged
+
     bands = usable_bands(settings.bands, study.frequencies[-1]).values()
     spans = {str(i): span for i, span in enumerate([(0.0, study.frequencies[-1]), *bands])}
     weights = band_weights(study.frequencies, spans)
-    factor = refit(blocks)
-    centre = complex_pdc(factor.lag_polynomial, factor.noise)
+    centre = refit(blocks)[0]
+    smooth = refit([replace(block, lag_window=np.ones_like(block.lag_window)) for block in blocks])[0]
 
     def moments(draw: int) -> tuple[np.ndarray, bool]:
         rng = np.random.default_rng([seed, draw, 1])
         chosen = [rng.permutation(block.n_folds)[: block.n_folds // 2] for block in blocks]
-        found = refit(
+        pdc, converged = refit(
             [block.from_folds(own, settings.normalization) for block, own in zip(blocks, chosen, strict=True)]
         )
-        pdc = complex_pdc(found.lag_polynomial, found.noise)
         error = np.tensordot(weights, np.abs(pdc - centre) ** 2, 1)
         flow = band_flow(np.abs(pdc).clip(max=1), study.frequencies, spans)
-        return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), found.converged
+        return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), converged
 
     numbers, sums, n_failed = list(draws), np.zeros((4, len(spans), *centre.shape[1:])), 0
     for batch in chunks(len(numbers), 16):
@@ -100,6 +107,7 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     return xr.Dataset(
         {
             "statistic": (_SPAN, np.tensordot(weights, np.abs(centre) ** 2, 1)),
+            "smoothing": (_SPAN, np.tensordot(weights, np.abs(centre - smooth) ** 2, 1)),
             "centre_flow": (_SPAN, band_flow(np.abs(centre).clip(max=1), study.frequencies, spans)),
             "sums": (("moment", *_SPAN), sums),
             "n_resamples": len(numbers),
@@ -116,7 +124,9 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     off_diagonal = ~np.eye(estimate.sizes["target"], dtype=bool)
     families = [(estimate.n_sessions.values > 0) & off_diagonal, estimate.imputed.values]
     p_value, q_value = np.ones((2, *error.shape))
-    for span, statistic in enumerate(parts[0].statistic.values):
+    # Sharpening cannot restore long lags. What bias remains is taken to be of the size of the change that it made.
+    discount = (error + 1e-12) / (error + 1e-12 + _BIAS_ALLOWANCE * parts[0].smoothing.values)
+    for span, statistic in enumerate(parts[0].statistic.values * discount):
         for family in filter(np.any, families):
             tail = _tail(statistic[family], error[span][family], error_square[span][family], freedom)
             p_value[span][family], q_value[span][family] = tail, benjamini_hochberg(tail)

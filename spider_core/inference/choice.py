@@ -21,6 +21,7 @@ MOST_JOINT_NODES = 120
 # `auto` trusts the joint model only if it leaves no more than this share of the lagged coupling unexplained.
 MOST_MISFIT = 0.1
 _STANDARD_ERRORS = (0.0, 0.25, 0.5, 1.0)
+_TIE = 0.01
 _FEWEST_EDGES = 6
 _CLEAR_GAIN = 0.03  # in correlation, before the default penalty is given up
 
@@ -109,9 +110,9 @@ def _joint_or_stitch(blocks: Sequence[Block], n_nodes: int, settings: EstimateSe
     scores["stitch_deviance"] = held_out.deviance(repaired_cube(training, n_nodes, stitching).csd, test)
     if scores["misfit"] > MOST_MISFIT:
         return stitch_because(f"the joint model misses {min(scores['misfit'], 1):.0%} of the lagged coupling", scores)
-    # Where pairs are unseen, and only the joint model can infer them, describing the data is enough.
+    # Where pairs are unseen, and only the joint model can infer them, a tie is enough.
     complete = held_out.observed_pairs(blocks, n_nodes).all()
-    if complete and scores["joint_deviance"] > scores["stitch_deviance"]:
+    if scores["joint_deviance"] - scores["stitch_deviance"] > _TIE * abs(scores["stitch_deviance"]) * (not complete):
         return stitch_because("it predicts held-out folds better than the joint model", scores)
 
     rest, hidden = held_out.hide_pairs(blocks, n_nodes)

@@ -106,7 +106,7 @@
     // Steps of the golden ratio keep nodes of similar level far apart.
     rising.forEach((node, rank) => (x[node] = (0.3 + rank * 0.618034) % 1));
     const strongest = edges.slice(0, Number(byId("n-arrows").value));
-    const joined = new Set(strongest.flatMap((edge) => [edge.source, edge.target]));
+    const joined = new Set(strongest.slice(0, 12).flatMap((edge) => [edge.source, edge.target]));
     const arrows = strongest.map(({ target, source, flow }) => ({
       x: x[target], y: y[target], ax: x[source], ay: y[source], axref: "x", ayref: "y", text: "",
       arrowhead: 2, standoff: 7, startstandoff: 7, opacity: 0.6,

@@ -4,9 +4,8 @@ import numpy as np
 from scipy import fft
 
 from spider_core.inference.blocks import Block
-from spider_core.spectra.dataset import adjoint, diagonal, scaled
-
-_MOST_SHARPENING = 2.0
+from spider_core.inference.sharpening import sharpen
+from spider_core.spectra.dataset import diagonal, scaled
 
 
 def coarse_size(n_frequencies: int, n_nodes: int, longest_lag: int) -> int:
@@ -19,19 +18,11 @@ def coarse_spectrum(block: Block, size: int) -> np.ndarray:
     """At `size` frequencies from 0 to Nyquist, at a level free of gains.
 
     Whitened nodes would need far more lags than the nodes themselves, so the spectrum keeps its shape. It is
-    whitened only in passing, to drop its long lags and to undo the tapers' damping of the short ones, which would
-    otherwise pass for weak edges.
+    whitened only in passing, to be sharpened and to lose its long lags.
     """
     raw = scaled(block.csd, np.exp(np.log(np.abs(block.factors)).mean(axis=0)) / block.factors)
     n_lags = size - 1
     cepstrum = fft.irfft(np.log(diagonal(raw)), axis=0)[:n_lags]
     cepstrum[0] /= 2
     whitened = scaled(raw, np.exp(-fft.rfft(cepstrum, 2 * len(raw) - 2, axis=0)))
-    lags = fft.irfft(whitened, axis=0)[:n_lags]
-    lags /= block.lag_window[:n_lags, None, None].clip(1 / _MOST_SHARPENING)
-    lags[0] /= 2
-    causal = fft.rfft(lags, 2 * n_lags, axis=0)
-    values, vectors = np.linalg.eigh(causal + adjoint(causal))
-    nearest = np.rint(np.linspace(0, len(raw) - 1, size)).astype(int)
-    values = values.clip(0.1 * np.linalg.eigvalsh(whitened[nearest])[:, :1].clip(1e-8))
-    return scaled((vectors * values[:, None]) @ adjoint(vectors), np.exp(fft.rfft(cepstrum, 2 * n_lags, axis=0)))
+    return scaled(sharpen(whitened, block.lag_window, size), np.exp(fft.rfft(cepstrum, 2 * n_lags, axis=0)))

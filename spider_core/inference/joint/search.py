@@ -1,6 +1,6 @@
 """Choose the joint model's structure on held-out folds, a step at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, fields, replace
 
 import numpy as np
@@ -59,27 +59,35 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
             loss += n_free * np.log(test.n_observations) / 2
         return Trial(structure, found, loss)
 
-    def best_of(structures: Iterator[Structure], parent: Trial) -> Trial:
-        allowed = {
-            own: None
-            for own in structures
-            if given.items() <= asdict(own).items() and own.shared_inputs < n_nodes and own != parent.structure
-        }
-        trials = parallel_map(lambda structure: attempt(structure, parent, _TRIAL_ITERATIONS), allowed)
+    def allowed(structures: Iterable[Structure]) -> list[Structure]:
+        distinct = dict.fromkeys(structures)
+        return [own for own in distinct if given.items() <= asdict(own).items() and own.shared_inputs < n_nodes]
+
+    def best_of(structures: Iterable[Structure], parent: Trial) -> Trial:
+        others = [own for own in allowed(structures) if own != parent.structure]
+        trials = parallel_map(lambda structure: attempt(structure, parent, _TRIAL_ITERATIONS), others)
         return min(trials, key=lambda trial: trial.loss, default=replace(parent, loss=np.inf))
+
+    def afresh(structures: Iterable[Structure]) -> Trial:
+        """The first structure, unless a later one earns its place. Many couplings can mimic a shared input or
+        noise, and a fit that starts among them stays there, so these start from nothing.
+        """
+        plain, *richer = parallel_map(attempt, allowed(structures))
+        return min([plain, *richer], key=lambda trial: trial.loss + least_gain(plain) * (trial is not plain))
 
     order, shared = settings.order or 1, min(settings.shared_inputs or 0, n_nodes - 1)
     given |= {"shared_inputs": shared} if "shared_inputs" in given else {}
-    best = attempt(replace(Structure(order, order, shared, False, _FIRST_PENALTY), **given))  # type: ignore[arg-type]
-    grew = False
+    first = replace(Structure(order, order, shared, False, _FIRST_PENALTY), **given)  # type: ignore[arg-type]
+    best = afresh([first, replace(first, shared_inputs=1)])
     for _ in range(_MAX_STEPS):
         richer = best_of(_richer(best.structure, longest), best)
         if richer.loss > best.loss - least_gain(best):
             break
-        best, grew = attempt(richer.structure, richer, 150), True
-    if grew:
-        # A poorer model may have led into a wrong valley, or called for a part that later ones make needless.
-        best = min(best, attempt(best.structure), key=lambda trial: trial.fit.objective)
+        best = attempt(richer.structure, richer, 150)
+    if (grown := best.structure) != first:
+        rivals = replace(grown, shared_inputs=max(grown.shared_inputs, 1)), replace(grown, sensor_noise=True)
+        best = min(best, afresh([grown, *rivals]), key=lambda trial: trial.loss)
+        # A poorer model may have called for a part that later ones make needless.
         while (poorer := best_of(_poorer(best.structure), best)).loss < best.loss + least_gain(best):
             best = poorer
     other = best_of((replace(best.structure, penalty=penalty) for penalty in _PENALTIES), best)

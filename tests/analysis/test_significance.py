@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy.stats import false_discovery_control
+
+import spider_core as sp
+from spider_core.analysis.significance import benjamini_hochberg
+from spider_core.inference.pdc import total_flow
+from spider_core.simulate.studies import observe, resonators, sparse_graph
+from spider_core.simulate.var import overlapping_blocks
+from tests.known_models import MODELS, edge, exact_blocks, from_matrices
+
+RELAY = from_matrices([[[0.3, 0, 0], [0.6, 0.3, 0], [0, 0.6, 0.3]]], np.eye(3) + 0.3)
+
+
+def test_q_values_agree_with_scipy(rng):
+    p_values = rng.random(50) ** 3
+    np.testing.assert_allclose(benjamini_hochberg(p_values), false_discovery_control(p_values))
+
+
+def test_an_indirect_path_is_not_an_edge_and_the_seed_repeats_the_test(rng):
+    spectra = observe(RELAY, [(2, 1, 0)], 20_000, rng, 64)
+    result = sp.edge_significance(spectra, n_null=40)
+    called = result.q_value.to_series()
+    assert set(called[called < 0.01].index) == {("x2", "x1"), ("x3", "x2")}
+    assert result.band_q_value.sel(source="x1", target="x2").max() < 0.05
+    assert edge(result, 1, 2, "flow_low") < total_flow(RELAY.pdc(129))[1, 0] < edge(result, 1, 2, "flow_high") < 0.2
+    xr.testing.assert_identical(result, sp.edge_significance(spectra, n_null=40))
+    assert not result.equals(sp.edge_significance(spectra, n_null=40, seed=1))
+
+
+@pytest.mark.parametrize("block_size", [8, 5])
+def test_false_discoveries_are_few_and_true_edges_found(block_size, rng):
+    false = called = missed = 0
+    for _ in range(6):
+        model = sparse_graph(8, rng)
+        result = sp.edge_significance(observe(model, overlapping_blocks(8, block_size), 10_000, rng, 64), n_null=30)
+        real, seen, significant = total_flow(model.pdc(33)) > 1e-9, ~result.imputed.values, result.q_value.values < 0.05
+        false, called = false + (significant & seen & ~real).sum(), called + (significant & seen).sum()
+        missed += (real & seen & ~significant).sum()
+    assert false <= 0.1 * called and missed <= 0.1 * called
+
+
+def test_the_surrogate_null_is_not_fooled_by_unequal_spectra_and_shared_input(rng):
+    p_values = []
+    for _ in range(30):
+        spectra = observe(resonators(6, rng, 64), overlapping_blocks(6, 4), 3840, rng, 64)
+        p_values.append(sp.hierarchy(spectra, {"theta": (4, 8)}, n_null=19).p_value.item())
+    assert np.count_nonzero(np.array(p_values) <= 0.05) <= 4 and 0.35 < np.mean(p_values) < 0.7
+
+
+def test_a_spectrum_without_folds_is_refused():
+    with pytest.raises(sp.InputError, match="needs 4 folds"):
+        sp.edge_significance(exact_blocks(MODELS["ding"], [(0, 1)], 33))
