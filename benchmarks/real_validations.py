@@ -87,7 +87,7 @@ def steinmetz(files: list[Path]) -> None:
                 published = "" if held_out else f"{stated[f'split_{pairs}']} ± {stated[f'split_{pairs}_sd']}"
                 add(f"{label}: r, {pairs} pairs", published, mean_and_sd(scores.sel(pairs=pairs).values))
         try:
-            found = triplet_analysis(spectra, method, SIZES)
+            found = triplet_analysis(spectra, method, SIZES, 0)
         except sp.InputError as error:
             print(f"Method {method} has no triplets: {error}", file=sys.stderr)
             cells = ["0", "", "", ""]

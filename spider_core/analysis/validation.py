@@ -222,9 +222,9 @@ def random_splits(
     if not (isinstance(n_blocks, int | np.integer) and n_blocks >= 2 and 0 < overlap < 1):
         raise InputError(f"n_blocks is {n_blocks} and overlap {overlap}. Give at least 2, and a share between 0 and 1.")
     names = _checked(spectrum, n_blocks).row.values
-    size = int(np.ceil(len(names) / (n_blocks - (n_blocks - 1) * overlap) - 1e-9))
-    starts = np.linspace(0, len(names) - size, n_blocks).round().astype(int)
-    if not 0 < np.diff(starts).min() <= np.diff(starts).max() < size:
+    size = len(names) / (n_blocks - (n_blocks - 1) * overlap)
+    starts, stops = (np.linspace(0, len(names) - size, n_blocks) + np.array([[0], [size]])).round().astype(int)
+    if min(np.diff(starts).min(), np.diff(stops).min(), (stops[:-1] - starts[1:]).min()) < 1:
         raise InputError(
             f"{len(names)} nodes are too few for {n_blocks} different blocks that overlap by {overlap:.0%}. Use a "
             "session with more nodes, or fewer blocks."
@@ -233,7 +233,7 @@ def random_splits(
     rng = np.random.default_rng(seed)
     for _ in range(n_assignments):
         order = rng.permutation(np.sort(names))
-        yield [_restricted(part, order[start : start + size]) for part, start in zip(stretches, starts, strict=True)]
+        yield [_restricted(part, order[start:stop]) for part, start, stop in zip(stretches, starts, stops, strict=True)]
 
 
 def _require_count(name: str, value: object) -> None:

@@ -29,7 +29,7 @@ def whole():
     return session()
 
 
-def test_blocks_hold_their_own_stretch_of_time_and_overlap(whole):
+def test_blocks_hold_their_own_stretch_of_time_and_overlap():
     samples = MODEL.simulate(16_000, np.random.default_rng(0))
     samples = samples[: 32 * 496]  # 62 windows in each fold
     spectrum = spectrum_of(samples, names=NODES, window=0.32, prewhiten=False)

@@ -8,6 +8,7 @@ from spider_core.paper.plan import changed_sizes, scored_figures
 from spider_core.paper.recordings.calcium import repeated_measures_anova
 from spider_core.paper.recordings.divisions import grouped_matrices, human_lobes, mouse_divisions
 from spider_core.paper.recordings.hierarchy import toy_networks, upward_share
+from spider_core.paper.recordings.ibl import rank_correlation
 from spider_core.paper.recordings.jobs import Run, analyse_ieeg
 from spider_core.paper.studies import paper_studies, uses_other_data
 from spider_core.sources.studies import dataset_studies
@@ -19,6 +20,11 @@ def test_the_anova_of_two_conditions_is_the_paired_t_test(rng):
     values = rng.standard_normal((15, 1)) * 5 + rng.standard_normal((15, 2)) + [0, 0.7]
     paired = stats.ttest_rel(*values.T)
     assert repeated_measures_anova(values) == pytest.approx((paired.statistic**2, paired.pvalue))
+
+
+def test_three_points_in_order_are_no_evidence():
+    rho, p_value = rank_correlation(np.array([1, 2, 3, np.nan]), np.array([1, 5, 100, 0.0]), seed=0)
+    assert (rho, p_value) == pytest.approx((1, 2 / 6))
 
 
 def test_upward_share_counts_net_flow():

@@ -48,7 +48,7 @@ rule analyse_calcium:
         mem_mb=4000,
         runtime=90,
     params:
-        methods=["paper", CONFIG.method],
+        methods=["paper", EstimateSettings.model_fields["method"].default],
         run=paper_run("calcium", "calcium"),
         code=RECORDING_CODE,
     script:

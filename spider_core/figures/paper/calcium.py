@@ -15,9 +15,9 @@ _MAD_TO_SD = 1.4826
 
 
 def draw(data: xr.Dataset) -> Figure:
-    figure, (top, bottom) = page(data, [2.5, 2.5])
+    figure, (top, bottom) = page(data, [2.4, 2.6])
     titles = {"A": "Data length", "B": "All neurons at once", "C": "Three blocks (dots: imputed)"}
-    length, whole, stitched = panels(top, titles, [1, 1.05, 1.35])
+    length, whole, stitched = panels(top, titles, [1, 1, 1.42])
     _length(length, data)
     highest = float(max(data.flow.max(), data.simultaneous_flow.max()))
     numbers = np.arange(1, data.sizes["target"] + 1)
@@ -27,7 +27,7 @@ def draw(data: xr.Dataset) -> Figure:
         ticks = numbers[:: -(-len(numbers) // 6)]
         ax.set_xticks(ticks - 1, ticks, rotation=0, size=7)
         ax.set_yticks(ticks - 1, ticks, size=7)
-        ax.set(xlabel="Source neuron", ylabel="Target neuron")
+        ax.set(xlabel="Source neuron", ylabel="Target neuron", anchor="NW")
 
     titles = {"D": "Stitched against simultaneous", "E": "Penalty and error", "F": "Penalty and correlation"}
     scatter, error, agreement = (panel.subplots() for panel in panels(bottom, titles))
@@ -40,7 +40,7 @@ def draw(data: xr.Dataset) -> Figure:
     chance_line(agreement, 0)
     tests = f"Observed > imputed: {p_text(data.p_observed_higher)}"
     agreement.set_title(f"{tests}\nImputed > 0: largest {p_text(data.p_imputed_positive.max())}", size=7)
-    agreement.set_ylim(top=1)
+    agreement.set_ylim(top=1.05)
     return figure
 
 
@@ -53,7 +53,7 @@ def _length(panel: SubFigure, data: xr.Dataset) -> None:
         ax.errorbar(data.seconds, median, _MAD_TO_SD * abs(values - median).median("shift"), fmt="o-", color=BLACK)
         ax.set(ylabel=label, ylim=(min(0, float(values.min())), None))
     axes[1].set(xlabel="Data used (s)", xlim=(0, float(data.duration)))
-    axes[1].set_ylim(top=1)
+    axes[1].set_ylim(top=1.05)
 
 
 def _scatter(ax: Axes, data: xr.Dataset, highest: float) -> None:
@@ -65,9 +65,9 @@ def _scatter(ax: Axes, data: xr.Dataset, highest: float) -> None:
         style: Any = {"color": PAIR_COLOURS[pairs], "marker": PAIR_MARKERS[pairs], "alpha": 0.6, "linewidths": 0}
         ax.scatter(data.simultaneous_flow.values[mask], data.flow.values[mask], 6, label=label, **style)
     ax.plot([0, highest], [0, highest], color=GREY, linewidth=0.6, linestyle=":")
-    ax.set(xlabel="Simultaneous flow (nats per sample)", ylabel="Stitched flow (nats per sample)")
+    ax.set(xlabel="Simultaneous flow\n(nats per sample)", ylabel="Stitched flow\n(nats per sample)")
     ax.locator_params(nbins=4)
-    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), handletextpad=0, borderpad=0, markerscale=1.8)
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), handletextpad=0, borderpad=0, markerscale=1.8, fontsize=6.5)
 
 
 def _sweep(ax: Axes, values: xr.DataArray, label: str) -> None:
@@ -76,5 +76,5 @@ def _sweep(ax: Axes, values: xr.DataArray, label: str) -> None:
         own = values.sel(pairs=pairs)
         style: Any = {"color": colour, "marker": PAIR_MARKERS[pairs], "elinewidth": 0.7, "label": pairs.capitalize()}
         ax.errorbar(places + 0.1 * (i - 1), own.mean("assignment"), own.std("assignment", ddof=1), **style)
-    ax.set_xticks(places, [f"{penalty:g}" for penalty in values.penalty.values], size=6.5)
+    ax.set_xticks(places, [f"{penalty:g}" for penalty in values.penalty.values], size=7, rotation=45)
     ax.set(xlabel="Lasso penalty λ", ylabel=label)

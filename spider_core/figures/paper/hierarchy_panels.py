@@ -33,7 +33,7 @@ def draw_bands(ax: Axes, data: xr.Dataset) -> None:
             ax.text(place, 1.02, text, transform=ax.get_xaxis_transform(), ha="center", va="bottom", size=6.5)
     ax.set_xticks(places, labels, size=7)
     ax.set(xlabel="Band (Hz)", ylabel=INCOHERENCE, ylim=(0, 1.02), xlim=(-0.5, len(places) - 0.5))
-    ax.legend(loc="lower right")
+    ax.legend(loc="best")
 
 
 def draw_theta_levels(ax: Axes, data: xr.Dataset, most: int) -> None:
@@ -41,4 +41,5 @@ def draw_theta_levels(ax: Axes, data: xr.Dataset, most: int) -> None:
     shown = f"The {most} most extreme of {data.sizes['node']}" if data.sizes["node"] > most else ""
     ax.set_title(shown, size=7)
     ax.set_xlabel("Trophic level (source ← → sink)")
+    ax.locator_params(axis="x", nbins=5)
     ax.tick_params(axis="y", labelsize=6.5)

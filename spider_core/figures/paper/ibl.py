@@ -23,8 +23,8 @@ def draw(data: xr.Dataset) -> Figure:
     draw_design(split, data.split_design.values, ["1st", "2nd"], data.split_area.values.tolist())
     split.set_xlabel("Half")
     _split(within, data.split_correlation)
-    draw_design(triplet, data.triplet_design.values, ["Target", "1", "2"], data.triplet_area.values.tolist())
-    triplet.set_xlabel("Target, sources")
+    draw_design(triplet, data.triplet_design.values, ["T", "1", "2"], data.triplet_area.values.tolist())
+    triplet.set_xlabel("Target (T),\nsources")
     _triplets(across, data)
 
     ax = lettered(flow_row, "F", "Stitched flow (dots: imputed pairs)").subplots()
@@ -65,7 +65,7 @@ def _split(ax: Axes, correlations: xr.DataArray) -> None:
         ax.plot(places, own.values.ravel(), PAIR_MARKERS[pairs], color=colour, markersize=2.5, alpha=0.6, mew=0)
         ax.errorbar(place + 0.22, own.mean(), own.std(ddof=1), fmt="_", color=colour, markersize=7)
     ax.set_xticks(range(len(PAIR_COLOURS)), [pairs.capitalize() for pairs in PAIR_COLOURS], size=7)
-    ax.set(xlabel="Pairs", ylabel="r with the whole session's flow")
+    ax.set(xlabel="Pairs", ylabel="r of flow")
     chance_line(ax, 0)
 
 
@@ -78,7 +78,7 @@ def _triplets(ax: Axes, data: xr.Dataset) -> None:
         ax.axvline(float(data.threshold), color=RED, linestyle="--", linewidth=0.9)
         threshold = f"threshold {'≤ ' * (data.threshold_status.item() == 'above')}{float(data.threshold):.2f}"
     ax.set_title(f"rho = {float(data.triplet_rho):.2f}, {p_text(data.triplet_p)},\n{threshold}", size=7)
-    ax.set(xlabel="Similarity of cross-spectra (r)", ylabel="r of flow, observed pairs", ylim=(-1.05, 1.05))
+    ax.set(xlabel="Similarity of cross-spectra (r)", ylabel="r of observed flow", ylim=(-1.05, 1.05))
     chance_line(ax, 0)
 
 

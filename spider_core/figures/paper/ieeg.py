@@ -13,7 +13,7 @@ def draw(data: xr.Dataset) -> Figure:
     figure, (top, bottom) = page(data, [5.2, 2.7])
     ax = lettered(top, "A", "Stitched flow (dots: imputed pairs)").subplots()
     draw_flow(ax, data.flow.values, data.target.values.tolist(), data.imputed.values)
-    keys = mark_divisions(ax, data, 240)
+    keys = mark_divisions(ax, data, 215)
     ax.legend(handles=keys, loc="lower center", bbox_to_anchor=(0.5, 1.03), ncols=6, handlelength=1, columnspacing=1)
     bands, levels = panels(bottom, {"B": "Bands, with p after Bonferroni's correction", "C": "Theta levels"})
     draw_bands(bands.subplots(), data)

@@ -11,7 +11,7 @@ from spider_core.figures.paper.hierarchy_panels import INCOHERENCE, draw_bands, 
 from spider_core.figures.paper.layout import page, panels
 from spider_core.figures.style import BLUE, GREY, ORANGE, name_ticks, plain
 
-_TOY_COLUMNS = np.array([0.5, 0.2, 0.8, 0.0, 0.5, 1.0])
+_TOY_COLUMNS = {"feedforward": [0.5, 0.2, 0.8, 0, 0.5, 1], "recurrent": [0.3, 0.68, 0, 1, 0.68, 0.3]}
 
 
 def draw(data: xr.Dataset) -> Figure:
@@ -36,9 +36,7 @@ def draw(data: xr.Dataset) -> Figure:
 def _toys(panel: SubFigure, data: xr.Dataset) -> None:
     for ax, name in zip(panel.subplots(1, 2, sharey=True), data.toy.values, strict=True):
         toy = data.sel(toy=name)
-        positions = np.column_stack([_TOY_COLUMNS, toy.toy_level.values])
-        if name == "recurrent":  # its levels are nearly equal, so the loop is laid out from left to right
-            positions[:, 0] = np.array([0.0, 0.3, 0.15, 1.0, 0.75, 0.5])
+        positions = np.column_stack([_TOY_COLUMNS[name], toy.toy_level.values])
         draw_network(ax, toy.toy_flow.values, [""] * len(positions), positions, top=3, radius=3.5)
         ax.set_axis_on()
         ax.set(aspect="auto", xticks=[], xlim=(-0.15, 1.15), ylim=(-1.5, 1))
@@ -64,5 +62,5 @@ def _jackknife(ax: Axes, correlations: xr.DataArray, most: int = 16) -> None:
     name_ticks(ax, "x", shown.node.values.tolist(), 6.5)
     which = f"; the {most} lowest of {len(correlations)}" if len(correlations) > most else ""
     ax.set_title(f"Mean {float(correlations.mean()):.3f}{which}", size=7)
-    ax.set(xlabel="Area left out", ylabel="Spearman's rho with the full levels")
+    ax.set(xlabel="Area left out", ylabel="Spearman's rho of levels")
     ax.set_ylim(min(0.9, ax.get_ylim()[0]), 1.005)

@@ -1,5 +1,6 @@
 """One calcium recording, shortened and cut into three blocks, against itself."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -37,15 +38,16 @@ def calcium_analysis(recording: Recording, method: str, sizes: PaperSizes, seed:
     length = validate_length(spectrum, SHARES, sizes.calcium_shifts, seed, method=method)
     # A reference with a penalty of its own would favour that penalty in the sweep.
     reference = estimate(spectrum, method, 0)
-    sweep, stitched = [], None
-    for blocks in random_splits(spectrum, sizes.calcium_assignments, _BLOCKS, _OVERLAP, seed):
-        stitched = estimate(blocks, method) if stitched is None else stitched
+    splits = partial(random_splits, spectrum, sizes.calcium_assignments, _BLOCKS, _OVERLAP, seed)
+    sweep = []
+    for blocks in splits():
         scores = [compare_estimates(own, reference) for own in estimates_by_penalty(blocks, method, PENALTIES)]
         sweep.append(xr.concat(scores, "penalty"))
-    assert stitched is not None
+    shown = next(splits())
+    stitched = estimate(shown, method)
     fits = [stats.pearsonr(stitched.flow.values[m], reference.flow.values[m]) for m in pair_sets(stitched).values()]
     result = xr.concat(sweep, "assignment").assign_coords(penalty=list(PENALTIES))
-    return result.assign(
+    result = result.assign(
         **penalty_tests(result),
         duration=((), duration, {"units": "s"}),
         seconds=(duration * length.used.mean("shift")).assign_attrs(units="s"),
@@ -59,6 +61,9 @@ def calcium_analysis(recording: Recording, method: str, sizes: PaperSizes, seed:
         r=("pairs", [fit.statistic for fit in fits]),
         r_p_value=("pairs", [fit.pvalue for fit in fits]),
     )
+    # In the order of their blocks, so that the imputed pairs lie in the corners.
+    places = [np.mean([i for i, block in enumerate(shown) if cell in block.row]) for cell in result.target.values]
+    return result.isel(dict.fromkeys(("target", "source"), np.argsort(places, kind="stable")))
 
 
 def penalty_tests(sweep: xr.Dataset) -> dict[str, Any]:

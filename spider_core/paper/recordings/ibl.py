@@ -12,6 +12,7 @@ from spider_core.errors import blaming
 from spider_core.paper.settings import PaperSizes
 
 Sessions = Mapping[str, xr.Dataset]
+_PERMUTATIONS = 99_999
 _HALVES, _OVERLAP = 2, 0.5  # the halves then share about a third of the areas; the authors' code has 35%
 
 
@@ -29,12 +30,11 @@ def split_analysis(spectra: Sessions, method: str, sizes: PaperSizes, seed: int,
     return _prefixed(result, "split").assign(split_design=(("half", "split_area"), recorded), split_area=areas)
 
 
-def triplet_analysis(spectra: Sessions, method: str, sizes: PaperSizes) -> xr.Dataset:
+def triplet_analysis(spectra: Sessions, method: str, sizes: PaperSizes, seed: int) -> xr.Dataset:
     """The triplets, the regression of accuracy on similarity, and the first triplet as an example."""
     triplets = validate_triplets(spectra, sizes.triplets, method=method).drop_attrs(deep=False)
     similarity, accuracy = triplets.similarity.values, triplets.correlation.sel(pairs="observed").values
-    usable = np.isfinite(similarity + accuracy)
-    rho, p_value = stats.spearmanr(similarity[usable], accuracy[usable]) if usable.sum() > 2 else (np.nan, np.nan)
+    rho, p_value = rank_correlation(similarity, accuracy, seed)
     fit = similarity_threshold(similarity, accuracy)
     target, *sources = (spectra[name].row.values.tolist() for name in triplets.session.values[0])
     areas, recorded = _design([[area for area in own if area in target] for own in sources])
@@ -45,6 +45,16 @@ def triplet_analysis(spectra: Sessions, method: str, sizes: PaperSizes) -> xr.Da
         triplet_design=(("role", "triplet_area"), [np.ones(len(areas), bool), *recorded]),
         triplet_area=areas,
     )
+
+
+def rank_correlation(first: np.ndarray, second: np.ndarray, seed: int) -> tuple[float, float]:
+    """Spearman's rho, with a two-sided p by permutation: the usual formula gives 0 for three points in order."""
+    usable = np.isfinite(first + second)
+    if usable.sum() < 3:
+        return np.nan, np.nan
+    permutations = stats.PermutationMethod(_PERMUTATIONS, random_state=seed)
+    test = stats.pearsonr(stats.rankdata(first[usable]), stats.rankdata(second[usable]), method=permutations)
+    return test.statistic, test.pvalue
 
 
 def anatomy_analysis(estimate: xr.Dataset, anatomy: xr.Dataset) -> xr.Dataset:

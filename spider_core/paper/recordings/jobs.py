@@ -63,7 +63,7 @@ def analyse_ibl(spectra: Sequence[str], flow: str, anatomy: str, run: Run, outpu
     parts = [
         grouped_matrices(estimate, mouse_divisions(estimate.target.values.tolist())),
         split_analysis(sessions, method, run.sizes, run.seed),
-        triplet_analysis(sessions, method, run.sizes),
+        triplet_analysis(sessions, method, run.sizes, run.seed),
         anatomy_analysis(estimate, projections),
     ]
     result = xr.merge(parts, join="exact", compat="equals").assign(
@@ -88,7 +88,7 @@ def analyse_ieeg(spectra: Sequence[str], flow: str, hierarchy: Sequence[str], ru
     result = (
         _hierarchy(spectra, estimate, hierarchy, run).merge(matrices, compat="equals").assign(n_used=_n_used(estimate))
     )
-    origin = f"OpenNeuro ds003688: {_n_used(estimate)} patients, {len(regions)} regions"
+    origin = f"OpenNeuro ds003688: {_n_used(estimate)} patient(s), {len(regions)} regions"
     if all(region.endswith("_L") for region in regions):
         origin += " on the left"
         result = result.assign_coords({dim: result[dim].str.slice(0, -2) for dim in ("target", "source", "node")})
