@@ -9,7 +9,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 Pair = tuple[str, str]
 
-FAR_FROM_BRAIN = 8.0  # mm
+FAR_FROM_BRAIN = 5.0  # mm
 _SAME_POINT = 0.5  # mm
 _MOST_FAR = 0.1  # share of contacts
 _DEEPEST_GRID = 15.0  # mm

@@ -51,7 +51,10 @@ def _prepare(
     good = good_contacts(file_ending(receipt, "_channels.tsv"))
     native = native_positions(file_ending(receipt, "_electrodes.tsv"), file_ending(receipt, "_coordsystem.json"))
     pairs = choose_pairs(good, native, settings, record)
-    areas = pair_areas(pairs, read_contacts(Path(contacts)), settings)
+    placed = read_contacts(Path(contacts))
+    if unplaced := sorted({name for pair in pairs for name in pair} - set(placed)):
+        record.notes.append(f"Left out {listing(unplaced)}, which ieeg.contacts does not list.")
+    areas = pair_areas(pairs, placed, settings)
     record.facts |= {"good_contacts": len(good), "pairs": len(pairs), "regions": dict(Counter(areas.values()))}
     if len(set(areas.values())) < 2:
         raise InputError(

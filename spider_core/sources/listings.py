@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from spider_core.errors import InputError, blaming, listing, suggestion
+from spider_core.errors import InputError, blaming, listing
 from spider_core.sources.settings import CalciumSettings, IeegSettings
 from spider_core.study.launch import workflow_root
 from spider_core.tables import Row, read_table
@@ -124,7 +124,7 @@ def ieeg_files(settings: IeegSettings) -> dict[str, list[ListedFile]]:
 def _patient(text: str, known: set[str]) -> str:
     name = f"sub-{text.lower().removeprefix('sub-').zfill(2)}"
     if name not in known:
-        raise InputError(f"there is no rest recording of '{text}'. {suggestion(name, sorted(known))}")
+        raise InputError(f"there is no rest recording of '{text}'. Choose from: {listing(sorted(known), 60)}.")
     return name
 
 

@@ -123,6 +123,7 @@ def test_labels_and_a_bids_folder_of_the_users_own(start):
     table = write_rows(Path("given.csv"), [("patient", "name", "area"), *rows], ",")
     record = prepared(services, ieeg={"contacts": str(table), "bids": str(services.server.root / "ds003688")})
     assert record.facts["regions"] == {"Insula_L": 2, "my region": 2} and not services.server.requests
+    assert "E1, E2, E3, which ieeg.contacts does not list" in record.notes[0]
     write_rows(table, [("patient", "name", "area"), (2, "A01", "Insula_L")], ",")
     with pytest.raises(sp.InputError, match="sub-02 has no contact A01"):
         prepared(services, ieeg={"contacts": str(table)})
