@@ -34,7 +34,11 @@ def score(analyses: Mapping[str, xr.Dataset]) -> list[Score]:
             measure(figure, analyses[name]) if name in analyses else dict.fromkeys((c.key for c in claims), math.nan)
             for name in (figure, figure + COMPANION)
         )
-        data, comparable = _behind(analyses[figure]) if figure in analyses else ("None: run the target paper", False)
+        data, comparable = (
+            _behind(analyses[figure])
+            if figure in analyses
+            else ("No data yet: the target paper builds this figure", False)
+        )
         for claim in claims:
             value = ours[claim.key]
             verdict = "not run"
