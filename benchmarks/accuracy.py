@@ -99,9 +99,7 @@ def hierarchy_tests(first: int) -> None:
 
 def edge_tests(first: int) -> None:
     """Ten nodes, 10,000 samples a session, 20 graphs, 50 resamples."""
-    print(
-        "\n| Design | Method | False discoveries, seen pairs | Power | False discoveries, unseen | Intervals that cover |"
-    )
+    print("\n| Design | Method | False discoveries, seen | Power | False discoveries, unseen | Intervals that cover |")
     print("|---|---|---|---|---|---|")
     for label, block_size in (("All nodes together", 10), ("Three blocks of 6", 6)):
         for method in METHODS:

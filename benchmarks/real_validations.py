@@ -14,7 +14,6 @@ import numpy as np
 from scipy.io import loadmat
 
 import spider_core as sp
-from spider_core.analysis.validation import validate_split
 from spider_core.paper.common.provenance import labelled
 from spider_core.paper.drawing_job import draw_figure
 from spider_core.paper.recordings.calcium import calcium_analysis
@@ -51,7 +50,7 @@ def calcium(file: Path, output: Path | None) -> None:
         values = measure("calcium", result)
         for claim in CLAIMS["calcium"]:
             rows[claim.statement].append(f"{values[claim.key]:.3g}")
-        held_out = validate_split(spectrum, SIZES.calcium_assignments, n_blocks=3, method=method)
+        held_out = sp.validate_split(spectrum, SIZES.calcium_assignments, n_blocks=3, method=method)
         for pairs in ("observed", "imputed"):
             scores = held_out.correlation.sel(pairs=pairs).values
             rows.setdefault(f"r with a held-out half, {pairs} pairs", [""]).append(mean_and_sd(scores))

@@ -25,6 +25,11 @@ _HOMES = {
     "hierarchy": "analysis.hierarchy",
     "edge_significance": "analysis.significance",
     "verdict": "analysis.verdict",
+    "validate_split": "analysis.validation.within_session",
+    "validate_length": "analysis.validation.within_session",
+    "validate_triplets": "analysis.validation.triplets",
+    "validate_anatomy": "analysis.validation.anatomy",
+    "select_sessions": "analysis.selection",
     "plot_flow": "figures.matrices",
     "plot_coverage": "figures.matrices",
     "plot_pdc": "figures.edges",
@@ -37,7 +42,11 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from spider_core.analysis.hierarchy import hierarchy
+    from spider_core.analysis.selection import select_sessions
     from spider_core.analysis.significance import edge_significance
+    from spider_core.analysis.validation.anatomy import validate_anatomy
+    from spider_core.analysis.validation.triplets import validate_triplets
+    from spider_core.analysis.validation.within_session import validate_length, validate_split
     from spider_core.analysis.verdict import verdict
     from spider_core.figures.edges import plot_pdc
     from spider_core.figures.hierarchies import plot_incoherence, plot_levels
@@ -67,7 +76,12 @@ __all__ = [
     "plot_pdc",
     "read",
     "save",
+    "select_sessions",
     "spectrum_from_array",
+    "validate_anatomy",
+    "validate_length",
+    "validate_split",
+    "validate_triplets",
     "verdict",
 ]
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+FORMAT_VERSION = 1  # of every file that SPIDER stores
+
 PathLike = str | os.PathLike[str]
 
 

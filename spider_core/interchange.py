@@ -9,8 +9,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from spider_core.errors import InputError
-from spider_core.files import PathLike, atomic
-from spider_core.storage import FORMAT_VERSION
+from spider_core.files import FORMAT_VERSION, PathLike, atomic
 
 
 def export(dataset: xr.Dataset, path: PathLike) -> None:

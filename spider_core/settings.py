@@ -15,6 +15,8 @@ DEFAULT_BANDS = {
     "gamma": (30.0, 100.0),
 }
 
+_EDGE_COLUMNS = "source target flow n_sessions p_value q_value flow_low flow_high format_version"
+
 Bands = Mapping[str, tuple[float, float]]
 
 
@@ -201,10 +203,7 @@ class EstimateSettings(StitchSettings):
             raise ValueError(f"Method '{self.method}' has gains of its own. Unset normalization")
         if self.order and self.own_order and self.own_order < self.order:
             raise ValueError("own_order cannot be below order. Raise it or unset it")
-        taken = {"source", "target", "flow", "n_sessions", "p_value", "q_value", "flow_low", "flow_high"} & set(
-            self.bands or ()
-        )
-        if taken:
+        if taken := set(_EDGE_COLUMNS.split()) & set(self.bands or ()):
             raise ValueError(f"A band cannot be called '{min(taken)}', which is a column of edges.tsv")
         return self
 

@@ -13,10 +13,8 @@ import xarray as xr
 
 from spider_core import __version__
 from spider_core.errors import InputError
-from spider_core.files import PathLike, atomic
+from spider_core.files import FORMAT_VERSION, PathLike, atomic
 from spider_core.notes import encode
-
-FORMAT_VERSION = 1
 
 
 @cache

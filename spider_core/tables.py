@@ -17,7 +17,7 @@ from pathlib import Path
 
 from spider_core import limits
 from spider_core.errors import InputError, SpiderWarning, listing
-from spider_core.files import PathLike, write_text
+from spider_core.files import FORMAT_VERSION, PathLike, write_text
 
 SEPARATORS = "\t;,|"
 MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
@@ -227,3 +227,8 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[o
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(cell, row) for row in (header, *rows))
     write_text(path, text.getvalue())
+
+
+def write_result_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """With the format's version as a last column, where it does not upset programs that read the table."""
+    write_table(path, [*header, "format_version"], ([*row, FORMAT_VERSION] for row in rows))

@@ -1,6 +1,6 @@
 """Which sessions and nodes to stitch: those that resemble the others, in as large a graph as can be completed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,23 +8,13 @@ from numpy.typing import ArrayLike
 from scipy import stats
 from scipy.sparse.csgraph import connected_components
 
-from spider_core.analysis.comparison import correlation
+from spider_core.analysis.similarity import coherence_study, similarities
+from spider_core.analysis.validation.triplets import find_triplets, validate_triplets
 from spider_core.errors import InputError, suggestion
-from spider_core.inference.blocks import Block, Spectra, Study
+from spider_core.inference.blocks import Spectra, Study
 from spider_core.notes import encode
-from spider_core.settings import StitchSettings
 
 FALLBACK_THRESHOLD = 0.3
-
-
-def profile_similarity(reference: xr.Dataset, others: Spectra) -> float:
-    """Pearson's r between the coherence magnitudes of one spectrum and the mean of the `others`.
-
-    It runs over every frequency and every pair of nodes that they share, and is NaN if they share none.
-    """
-    rest = [others] if isinstance(others, xr.Dataset) else list(getattr(others, "values", lambda: others)())
-    study = _coherences([reference, *rest])
-    return float(_similarities(study, None)[study.given_order[0]])
 
 
 def similarity_threshold(
@@ -94,51 +84,68 @@ def largest_graph(recorded: np.ndarray, max_missing: float) -> np.ndarray:
 
 def select_sessions(
     spectra: Spectra,
-    threshold: float = FALLBACK_THRESHOLD,
+    threshold: float | None = None,
     max_missing: float = 0.7,
     reference: str | None = None,
     min_sessions: int = 1,
 ) -> xr.Dataset:
     """The paper's selection: sessions whose similarity exceeds `threshold`, then their largest stitchable graph.
 
-    Each session is compared, as by `profile_similarity`, with the session named `reference`, or else with all others.
-    Nodes that fewer than `min_sessions` sessions saw take no part.
+    Similarity is Pearson's r between a session's coherence magnitudes and those of the session named `reference`, or
+    else the mean of all others. Nodes that fewer than `min_sessions` sessions saw take no part. The default
+    `threshold` is the similarity from which the regression of `validate_triplets`'s accuracy on similarity has its
+    lower 95% band above zero, or 0.3 where there is no such point.
 
     Returns
     -------
     xarray.Dataset
         ``similarity``, ``kept`` and ``reason`` along ``session``, in the order given; ``node_kept(node)``;
-        ``recorded(session, node)``; and ``missing``, the share of the kept nodes' pairs that no kept session saw.
+        ``recorded(session, node)``; ``missing``, the share of the kept nodes' pairs that no kept session saw; and
+        ``threshold``. The attribute ``threshold_status`` is "given", "crossing", "above" or "fallback".
     """
-    if not (-1 <= threshold <= 1 and 0 <= max_missing <= 1):
+    if not (-1 <= (threshold or 0) <= 1 and 0 <= max_missing <= 1):
         raise InputError("threshold must lie between -1 and 1, and max_missing between 0 and 1.")
-    study = _coherences(spectra)
+    if isinstance(spectra, Iterator):
+        spectra = list(spectra)
+    study = coherence_study(spectra)
     if reference is not None and reference not in study.sessions:
         raise InputError(f"The reference '{reference}' is no usable session. {suggestion(reference, study.sessions)}")
+    options = {"threshold": threshold, "max_missing": max_missing, "reference": reference, "min_sessions": min_sessions}
+    threshold, status = _regressed_threshold(spectra, study) if threshold is None else (threshold, "given")
     common = study.recorded.sum(axis=0) >= min_sessions
-    similarity = _similarities(study, None if reference is None else study.sessions.index(reference), common)
+    similarity = similarities(study, None if reference is None else study.sessions.index(reference), common)
     similar = similarity > threshold
     nodes = largest_graph((study.recorded & common)[similar], max_missing)
     kept = similar & (study.recorded[:, nodes].sum(axis=1) >= 2)
     reasons = np.select(
         [np.isnan(similarity), ~similar, ~kept],
-        ["shares no pair to compare", f"similarity not above {threshold:g}", "has no pair in the largest graph"],
+        ["shares no pair to compare", f"similarity not above {threshold:.3g}", "has no pair in the largest graph"],
         "",
     )
     seen = study.recorded[kept][:, nodes]
-    options = {"threshold": threshold, "max_missing": max_missing, "reference": reference, "min_sessions": min_sessions}
     return xr.Dataset(
         {
             "similarity": ("session", similarity),
             "kept": ("session", kept),
             "reason": ("session", reasons),
+            "threshold": threshold,
             "node_kept": ("node", nodes),
             "recorded": (("session", "node"), study.recorded),
             "missing": missing_share(seen.T.astype(int) @ seen > 0) if nodes.any() else np.nan,
         },
         {"session": study.sessions, "node": study.nodes},
-        {"content": "session selection", "settings": encode(options)},
+        {"content": "session selection", "threshold_status": status, "settings": encode(options)},
     ).isel(session=study.given_order)
+
+
+def _regressed_threshold(spectra: Spectra, study: Study) -> tuple[float, str]:
+    if len(find_triplets(study.recorded)) < 3:
+        return FALLBACK_THRESHOLD, "fallback"
+    triplets = validate_triplets(spectra)
+    fit = similarity_threshold(triplets.similarity, triplets.correlation.sel(pairs="observed"))
+    # If even the least similar triplet was accurate, the regression knows of no session that is too unlike.
+    status = fit.attrs["status"]
+    return min(float(fit.threshold), FALLBACK_THRESHOLD) if status == "above" else float(fit.threshold), status
 
 
 def selected_spectra(spectra: Sequence[xr.Dataset], selection: xr.Dataset) -> list[xr.Dataset]:
@@ -150,27 +157,3 @@ def selected_spectra(spectra: Sequence[xr.Dataset], selection: xr.Dataset) -> li
         own = [name for name in spectrum.row.values if name in nodes]
         chosen += [spectrum.sel(row=own, column=own)] if kept else []
     return chosen
-
-
-def _coherences(spectra: Spectra) -> Study:
-    return Study(spectra, StitchSettings.checked({"normalization": "coherence"}))
-
-
-def _similarities(study: Study, reference: int | None, usable: np.ndarray | None = None) -> np.ndarray:
-    """Magnitudes, because the sign or phase of an area's signal differs between sessions."""
-    size = len(study.nodes)
-    total, count = np.zeros((len(study.frequencies), size, size)), np.zeros((size, size), int)
-    for block in study if reference is None else [study[reference]]:
-        total[:, *block.pairs] += np.abs(block.csd)
-        count[block.pairs] += 1
-    wanted = np.ones((size, size), bool) if usable is None else np.outer(usable, usable)
-
-    def against_the_rest(block: Block) -> float:
-        own, itself = np.abs(block.csd), int(reference is None)
-        n_others = count[block.pairs] - itself
-        shared = np.triu((n_others > 0) & wanted[block.pairs], 1)
-        others = (total[:, *block.pairs] - itself * own)[:, shared] / n_others[shared]
-        # The two ends of the grid are real, which raises their magnitude alike in every session.
-        return correlation(own[1:-1, shared].ravel(), others[1:-1].ravel())
-
-    return np.array([against_the_rest(block) for block in study])

@@ -20,8 +20,8 @@ from spider_core.inference.estimate import estimate_study, settled_settings
 from spider_core.inference.pdc import band_coordinates, band_flow, band_weights, complex_pdc, usable_bands
 from spider_core.inference.refit import refitter
 from spider_core.inference.result import EDGE, NATS
-from spider_core.inference.stitching import aligned_blocks
 from spider_core.inference.sharpening import sharpened
+from spider_core.inference.stitching import aligned_blocks
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import chunks, own_threads, parallel_map
 from spider_core.settings import EstimateSettings, NullSettings

@@ -3,14 +3,21 @@
 import numpy as np
 
 from spider_core.errors import InputError
+from spider_core.parallel import matrix_chunks, parallel_map
 from spider_core.settings import DEFAULT_BANDS, Bands
 
 
 def complex_pdc(lag_polynomial: np.ndarray, noise: np.ndarray) -> np.ndarray:
     spread = np.sqrt(np.diag(noise))
-    standardised = lag_polynomial / spread[:, None]
-    whitened = np.linalg.inv(np.linalg.cholesky(noise / np.outer(spread, spread))) @ standardised
-    return standardised / np.linalg.norm(whitened, axis=1, keepdims=True)
+    whitening = np.linalg.inv(np.linalg.cholesky(noise / np.outer(spread, spread)))
+    pdc = np.empty(lag_polynomial.shape, complex)
+
+    def fill(part: slice) -> None:
+        standardised = lag_polynomial[part] / spread[:, None]
+        pdc[part] = standardised / np.linalg.norm(whitening @ standardised, axis=1, keepdims=True)
+
+    parallel_map(fill, matrix_chunks(len(pdc), len(noise)))
+    return pdc
 
 
 def informational_pdc(lag_polynomial: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from typing import TypeVar
 
-from spider_core.settings import EstimateSettings, StitchSettings
+from spider_core.settings import StitchSettings
 
 Chosen = TypeVar("Chosen", bound=StitchSettings)
 
@@ -29,7 +29,3 @@ def with_defaults(settings: Chosen, has_areas: bool) -> Chosen:
         }
     unset = {name for name, value in settings if value is None}
     return settings.model_copy(update={name: value for name, value in steps.items() if name in unset})
-
-
-def stitching_part(settings: EstimateSettings) -> dict[str, object]:
-    return settings.model_dump(include=set(StitchSettings.model_fields))

@@ -60,11 +60,20 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
         parallel_map(improve, parts)
         iteration += 1
 
-    lags = fft.irfft(factor, axis=0)
-    energy = np.einsum("lij,lij->l", lags, lags)
-    instantaneous = np.linalg.inv(lags[0])
+    def energy_by_lag(rows: slice) -> np.ndarray:
+        lags = fft.irfft(factor[:, rows], axis=0)
+        at_lag_zero[rows] = lags[0]
+        return np.einsum("lij,lij->l", lags, lags)
+
+    def normalise(part: slice) -> None:
+        factor[part] = (factor[part] @ instantaneous).swapaxes(1, 2) * np.outer(gain, 1 / gain)
+
+    at_lag_zero = np.empty((size, size))
+    energy = np.sum(parallel_map(energy_by_lag, _row_chunks(factor)), axis=0)
+    instantaneous = np.linalg.inv(at_lag_zero)
+    parallel_map(normalise, parts)
     return Factor(
-        (factor @ instantaneous).swapaxes(1, 2) * np.outer(gain, 1 / gain),
+        factor,
         instantaneous.T @ instantaneous * np.outer(gain, gain),
         bool(residual < tolerance),
         iteration,
@@ -86,9 +95,12 @@ def _first_guess(csd: np.ndarray) -> np.ndarray:
 
 
 def _keep_causal_half(matrices: np.ndarray) -> None:
-    n_frequencies, size, _ = matrices.shape
-
     def project(rows: slice) -> None:
         matrices[:, rows] = causal_half(matrices[:, rows])
 
-    parallel_map(project, chunks(size, 40_000 // (size * n_frequencies)))
+    parallel_map(project, _row_chunks(matrices))
+
+
+def _row_chunks(matrices: np.ndarray) -> list[slice]:
+    n_frequencies, size, _ = matrices.shape
+    return chunks(size, 40_000 // (size * n_frequencies))

@@ -7,6 +7,7 @@ import xarray as xr
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.errors import listing
 from spider_core.figures.style import house_style
+from spider_core.files import FORMAT_VERSION
 from spider_core.notes import recorded
 from spider_core.report import pictures
 from spider_core.report.explorer import explorer_payload
@@ -32,6 +33,7 @@ def render(results: Results) -> str:
     )
     environment.filters.update(listing=listing, number=_number)
     return environment.get_template("report.html.j2").render(
+        format_version=FORMAT_VERSION,
         results=results,
         figures=figures,
         n_nodes=estimate.sizes["target"],

@@ -15,7 +15,7 @@ from spider_core.readers.request import runs_of
 from spider_core.sources.calcium_files import read_experiment
 from spider_core.sources.records import Record, discard_raw, read_receipt
 from spider_core.sources.studies import is_stand_in
-from spider_core.tables import write_table
+from spider_core.tables import write_result_table
 
 _IN_THE_PAPER = {"cells": 227, "active_cells": 59, "seconds": 600, "epochs": 1, "frame_rate": 30}
 
@@ -61,7 +61,7 @@ def prepare_experiment(receipt_file: str, config: Config, output: str, table: st
     _write(traces[:, active], times, names, f"{origin} Brain Observatory experiment {settings.experiment}.", output)
     record.write(output)
     header = ["quantity", "stand_in" if is_stand_in(config, "calcium") else "found", "paper"]
-    write_table(table, header, [(key, found[key], value) for key, value in _IN_THE_PAPER.items()])
+    write_result_table(table, header, [(key, found[key], value) for key, value in _IN_THE_PAPER.items()])
     discard_raw(receipt, config)
 
 

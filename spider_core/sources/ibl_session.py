@@ -22,7 +22,7 @@ from spider_core.sources.records import Record, discard_raw, prepare_or_skip, re
 from spider_core.sources.studies import chosen_ibl_sessions, is_stand_in
 from spider_core.spectra.areas import unit_rules
 from spider_core.study.nwb_writer import write_units
-from spider_core.tables import write_table
+from spider_core.tables import write_result_table
 
 
 def prepare_session(receipt_file: str, config: Config, output: str) -> None:
@@ -131,4 +131,4 @@ def write_areas(recordings: Sequence[str], config: Config, output: str) -> None:
             + [record.reason or ""]
         )
     header = "session eid data sortings seconds units areas paper_areas only_in_paper only_here skipped"
-    write_table(output, header.split(), rows)
+    write_result_table(output, header.split(), rows)

@@ -17,7 +17,7 @@ from spider_core.sources.listings import GivenContact, given_contacts
 from spider_core.sources.records import Record, prepare_or_skip, read_json, read_receipt
 from spider_core.sources.settings import DataSettings
 from spider_core.sources.studies import is_stand_in
-from spider_core.tables import read_table, write_table
+from spider_core.tables import read_table, write_result_table
 
 POOREST_MATCH = 0.6
 
@@ -58,7 +58,9 @@ def locate_contacts(
             (name, kinds[name], *(contact.position or [""] * 3), *found.get(name, ("", "")), contact.area)
             for name, contact in contacts.items()
         ]
-        write_table(table, ["name", "type", "x", "y", "z", "distance_to_brain", "nearest_region", "given_area"], rows)
+        write_result_table(
+            table, ["name", "type", "x", "y", "z", "distance_to_brain", "nearest_region", "given_area"], rows
+        )
         how = f"correlation with the template {record.facts['match']:.2f}" if t1 else "contacts from your table"
         draw_contacts(f"{title}: {how}", [f"FLAGGED: {flag}" for flag in record.notes], positions, t1, picture)
 

@@ -22,7 +22,7 @@ from spider_core.sources.listings import GivenContact
 from spider_core.sources.records import Record, discard_raw, prepare_or_skip, read_receipt
 from spider_core.sources.settings import DataSettings, IeegSettings
 from spider_core.sources.studies import is_stand_in
-from spider_core.tables import write_table
+from spider_core.tables import write_result_table, write_table
 
 _LOWEST_RATE = 512.0  # Hz, to which faster recordings are brought down
 
@@ -123,4 +123,4 @@ def write_patients(patients: Sequence[str], recordings: Sequence[str], settings:
         regions = record.facts.get("regions", {})
         found = [record.facts.get(name) for name in facts]
         rows.append([patient, data, *found, sum(regions.values()), ",".join(sorted(regions)), record.reason])
-    write_table(output, ["patient", "data", *facts, "pairs_kept", "regions", "skipped"], rows)
+    write_result_table(output, ["patient", "data", *facts, "pairs_kept", "regions", "skipped"], rows)

@@ -7,7 +7,7 @@ from spider_core.analysis.selection import select_sessions, selected_spectra
 from spider_core.inference.estimate import estimate
 from spider_core.storage import load, save
 from spider_core.study.estimate_jobs import usable_spectra, with_origin
-from spider_core.tables import write_table
+from spider_core.tables import write_result_table
 
 
 def write_selection(
@@ -22,7 +22,7 @@ def write_selection(
         nodes = ",".join(own.node.values[(own.recorded & own.node_kept & own.kept).values])
         flags = ["yes" if flag else "no" for flag in (own.kept, simulated)]
         rows.append([str(name), float(own.similarity), flags[0], nodes, own.reason.item(), flags[1]])
-    write_table(table, ["session", "similarity", "kept", "nodes_kept", "reason", "simulated"], rows)
+    write_result_table(table, ["session", "similarity", "kept", "nodes_kept", "reason", "simulated"], rows)
 
 
 def estimate_selected(spectra: Sequence[str], selection: str, settings: Mapping[str, Any], output: str) -> None:

@@ -124,7 +124,13 @@ class IeegSettings(Settings):
 class SelectionSettings(Settings):
     """Session selection"""
 
-    threshold: float = Field(default=0.3, ge=-1, le=1, description="Similarity that a session must exceed.")
+    threshold: float | None = Field(
+        default=None,
+        ge=-1,
+        le=1,
+        description="Similarity that a session must exceed. Default: from the regression of the triplets' accuracy on "
+        "their similarity, or 0.3 where that gives none.",
+    )
     reference: Text | None = Field(
         default=None, description="The session to compare with. Default: the mean of all others."
     )

@@ -86,7 +86,7 @@ def _coverage(coverage: Coverage) -> Iterator[str]:
     n_seen = np.count_nonzero(counts)
     yield (
         f"{len(coverage.nodes)} nodes. {n_seen} of {len(counts)} pairs are recorded together "
-        f"({1 - n_seen / max(len(counts), 1):.0%} missing), {np.count_nonzero(counts == 1)} of them in only one session."
+        f"({1 - n_seen / max(len(counts), 1):.0%} missing), {np.count_nonzero(counts == 1)} of them only once."
     )
     yield from near_duplicates(coverage.nodes)
     if len(groups) > 1:

@@ -13,7 +13,7 @@ from spider_core.inference.estimate import settled_settings
 from spider_core.settings import EstimateSettings, NullSettings
 from spider_core.storage import load, read_attributes, save
 from spider_core.study.estimate_jobs import Values, usable_spectra, with_origin
-from spider_core.tables import write_table
+from spider_core.tables import write_result_table
 
 
 def _study(spectra: Sequence[str], flow: str) -> Study[EstimateSettings]:
@@ -70,4 +70,6 @@ def _write_edges(estimate: xr.Dataset, tests: xr.Dataset, output: str) -> None:
     }
     columns = [nodes[source], nodes[target], *(matrix[target, source] for matrix in matrices.values())]
     order = np.argsort(-columns[2], kind="stable")
-    write_table(output, ["source", "target", *matrices], zip(*(own[order].tolist() for own in columns), strict=True))
+    write_result_table(
+        output, ["source", "target", *matrices], zip(*(own[order].tolist() for own in columns), strict=True)
+    )

@@ -9,11 +9,11 @@ import spider_core as sp
 from spider_core.analysis.selection import (
     largest_graph,
     missing_share,
-    profile_similarity,
     select_sessions,
     selected_spectra,
     similarity_threshold,
 )
+from spider_core.analysis.similarity import profile_similarity
 from spider_core.simulate.var import random_var
 
 
@@ -34,6 +34,16 @@ def test_similarity_is_pearsons_r_of_shared_coherences_whatever_the_gains():
     assert profile_similarity(first, second) == pytest.approx(np.corrcoef(profile(first), profile(second))[0, 1])
     assert profile_similarity(first, [session(0, [1, 2, 3], np.arange(10) - 2.5)]) == pytest.approx(1)
     assert np.isnan(profile_similarity(first, {"other": session(0, [3, 4])}))
+
+
+def test_the_default_threshold_comes_from_the_triplets(rng):
+    """Sessions of another network are unlike the rest, and are predicted badly by them."""
+    spectra = [session(0 if i < 16 else i, np.sort(rng.choice(10, 6, False))) for i in range(20)]
+    selection, triplets = sp.select_sessions(iter(spectra)), sp.validate_triplets(spectra)
+    fit = similarity_threshold(triplets.similarity, triplets.correlation.sel(pairs="observed"))
+    assert selection.threshold_status == "crossing" and selection.threshold == fit.threshold
+    assert selection.kept[:16].all() and not selection.kept[16:].all()
+    assert sp.select_sessions(spectra[:2]).threshold_status == "fallback"
 
 
 def test_an_odd_session_and_an_island_are_left_out():

@@ -4,13 +4,8 @@ import xarray as xr
 from sklearn.metrics import roc_auc_score
 
 import spider_core as sp
-from spider_core.analysis.validation import (
-    random_splits,
-    validate_anatomy,
-    validate_length,
-    validate_split,
-    validate_triplets,
-)
+from spider_core import validate_anatomy, validate_length, validate_split, validate_triplets
+from spider_core.analysis.validation.within_session import random_splits
 from spider_core.simulate.var import random_var
 from tests.helpers import spectrum_of
 

@@ -108,7 +108,7 @@ def test_hover_click_band_and_hiding(results, visit):
 def test_it_works_at_279_areas(results, visit, rng, tmp_path):
     nodes = [f"area{i}" for i in range(279)]
     seen = np.triu(rng.random((279, 279)) < 0.2)
-    cube = sp.spectrum_from_array(np.tile(np.eye(2), (129, 1, 1)), np.linspace(0, 100, 129), "a b".split(), 1)
+    cube = sp.spectrum_from_array(np.tile(np.eye(2), (129, 1, 1)), np.linspace(0, 100, 129), ["a", "b"], 1)
     cube = (
         cube.drop_dims(["row", "column"])
         .assign_coords(row=nodes)

@@ -17,7 +17,7 @@ rule compute_spectrum:
         sources=of_session("sources"),
         files=of_session("fingerprint"),
         settings=settings_of(SpectrumSettings),
-        code=code_version("readers", "anatomy", "spectra"),
+        code=code_version("readers", "anatomy", "spectra", "study"),
     script:
         "../scripts/compute_spectrum.py"
 

@@ -8,7 +8,8 @@ import xarray as xr
 from scipy import stats
 
 from spider_core.analysis.comparison import pair_sets
-from spider_core.analysis.validation import compare_estimates, random_splits, validate_length
+from spider_core.analysis.validation.scores import compare_estimates
+from spider_core.analysis.validation.within_session import random_splits, validate_length
 from spider_core.channels import Signals
 from spider_core.errors import InputError
 from spider_core.inference.estimate import estimate

@@ -7,7 +7,9 @@ import xarray as xr
 from scipy import stats
 
 from spider_core.analysis.selection import similarity_threshold
-from spider_core.analysis.validation import random_splits, validate_anatomy, validate_split, validate_triplets
+from spider_core.analysis.validation.anatomy import validate_anatomy
+from spider_core.analysis.validation.triplets import validate_triplets
+from spider_core.analysis.validation.within_session import random_splits, validate_split
 from spider_core.errors import blaming
 from spider_core.paper.settings import PaperSizes
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import jinja2
 
-from spider_core.files import PathLike, write_text
+from spider_core.files import FORMAT_VERSION, PathLike, write_text
 from spider_core.paper.plan import TITLES
 from spider_core.paper.scorecard.verdicts import VERDICTS, Score, score
-from spider_core.storage import FORMAT_VERSION, load
-from spider_core.tables import write_table
+from spider_core.storage import load
+from spider_core.tables import write_result_table
 
 
 def write_scorecard(analyses: Sequence[PathLike], table: PathLike, page: PathLike) -> None:
@@ -21,14 +21,14 @@ def write_scorecard(analyses: Sequence[PathLike], table: PathLike, page: PathLik
     rows = score(stored)
     header = [field.name for field in fields(Score)]
     # Numbers stay numbers, so that a negative one is not taken for a formula.
-    cells = ([*(_as_number(cell) for cell in astuple(row)), FORMAT_VERSION] for row in rows)
-    write_table(table, [*header, "format_version"], cells)
+    write_result_table(table, header, ([_as_number(cell) for cell in astuple(row)] for row in rows))
 
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = _number
     counts = Counter(row.verdict for row in rows)
     html = environment.from_string((files(__package__) / "scorecard.html.j2").read_text("utf-8")).render(
         style=(files("spider_core.report") / "report.css").read_text("utf-8"),
+        format_version=FORMAT_VERSION,
         counts={verdict: counts[verdict] for verdict in VERDICTS},
         stand_in=any(analysis.attrs["stand_in"] for analysis in stored.values()),
         figures={title: [row for row in rows if row.figure == figure] for figure, title in TITLES.items()},

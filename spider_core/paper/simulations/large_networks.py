@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.stats import ttest_rel
 
 from spider_core.analysis.comparison import pair_sets
-from spider_core.analysis.validation import pdc_error
+from spider_core.analysis.validation.scores import pdc_error
 from spider_core.inference.estimate import estimate
 from spider_core.inference.steps import PAPER_PENALTY
 from spider_core.paper.common.penalties import estimates_by_penalty

@@ -1,0 +1,1 @@
+"""Checks of stitching for a study whose true flow is unknown."""

@@ -1,0 +1,86 @@
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+
+import pytest
+import xarray as xr
+
+import spider_core as sp
+from tests.helpers import ROOT, small_study, snakemake, spider
+
+
+@pytest.fixture
+def study(tmp_path):
+    """The output folder, and the arguments that fill it."""
+    table, out = small_study(tmp_path / "data"), tmp_path / "out"
+    return out, ["run", table, "--out", out, "--cores", 1, "--set", "n_null=10", "null_jobs=1"]
+
+
+def assert_whole_and_right(out):
+    spectra = [sp.cross_spectrum(sp.read(out.parent / f"data/s{i}.csv", fs=100)) for i in range(2)]
+    xr.testing.assert_allclose(sp.load(out / "flow.nc").pdc, sp.estimate(spectra).pdc, atol=1e-12)
+    xr.testing.assert_allclose(sp.load(out / "hierarchy.nc").z, sp.hierarchy(spectra, n_null=10).z, atol=1e-9)
+    assert (out / "report.html").read_text().rstrip().endswith("</html>") and not list(out.rglob(".partial-*"))
+
+
+@contextmanager
+def killed_after(arguments, has_come):
+    """Start a run, wait for the moment, and after the block kill the run and its jobs without warning."""
+    words = [sys.executable, "-m", "spider_core", *map(str, arguments)]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        while not has_come():
+            assert run.poll() is None, run.stderr.read()
+            time.sleep(0.002)
+        try:
+            yield run
+        finally:
+            os.killpg(run.pid, signal.SIGKILL)
+
+
+def test_a_run_that_is_killed_again_and_again_ends_with_the_same_numbers(study):
+    out, arguments = study
+    with killed_after(arguments, lambda: any(out.glob("spectra/*.nc"))) as run:  # while that file is being written
+        os.killpg(run.pid, signal.SIGSTOP)
+        assert "Another run is using" in spider(*arguments, succeeds=False)
+    for log in ("repair_cube.log", "surrogates/0.log"):
+        with killed_after(arguments, (out / "logs" / log).exists):
+            assert not (out / "report.html").exists()
+    finished = (out / "cube.nc").stat().st_mtime_ns
+    spider(*arguments)
+    assert (out / "cube.nc").stat().st_mtime_ns == finished
+    assert_whole_and_right(out)
+
+
+def test_a_full_disk_is_named_and_a_rerun_completes(study):
+    out, arguments = study
+    for largest, failing, kept in ((20_000, "spectra/s0.nc", None), (900_000, "report.html", "edges.tsv")):
+
+        def no_more_room(largest=largest):
+            resource.setrlimit(resource.RLIMIT_FSIZE, (largest, largest))
+
+        assert "Free some space" in spider(*arguments, succeeds=False, preexec_fn=no_more_room)
+        assert not (out / failing).exists() and (kept is None or (out / kept).exists())
+    spider(*arguments)
+    assert_whole_and_right(out)
+
+
+def test_new_code_recomputes_what_it_affects(tmp_path):
+    code = shutil.copytree(ROOT / "spider_core", tmp_path / "code/spider_core")
+    shutil.copytree(ROOT / "config", code.parent / "config")
+    words = ["results/study/cube.nc", "--config", f"sessions={small_study(tmp_path / 'data', 1)}"]
+    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(code.parent)}}
+    snakemake(*words, **options)
+    for module, rules in (
+        ("report/page.py", set()),
+        ("inference/stitching.py", {"stitch_cube"}),
+        ("spectra/tapers.py", {"stitch_cube", "compute_spectrum"}),
+    ):
+        with (code / module).open("a") as file:
+            file.write("# changed\n")
+        printed = snakemake("--dry-run", *words, **options)
+        assert {rule for rule in ("stitch_cube", "compute_spectrum") if f"rule {rule}" in printed} == rules

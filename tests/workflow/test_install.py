@@ -1,0 +1,49 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+import spider_core as sp
+from tests.helpers import ROOT, small_study, strongest
+
+pytestmark = pytest.mark.skipif(
+    not os.environ.get("SPIDER_TEST_INSTALL"), reason="it installs every dependency again; set SPIDER_TEST_INSTALL=1"
+)
+DRIVEN = {("x3", "x1"), ("x3", "x2")}
+
+
+def run(*words, cwd):
+    """Out of sight of this checkout and of its environment."""
+    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "VIRTUAL_ENV")}
+    environment["PATH"] = os.defpath
+    done = subprocess.run(list(map(str, words)), cwd=cwd, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The `bin` folder of a new environment that holds the wheel and only what that asks for."""
+    folder = tmp_path_factory.mktemp("installed")
+    run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)  # the wheel is built from the sdist
+    run(sys.executable, "-m", "venv", "venv", cwd=folder)
+    pins = ["--constraint", ROOT / "envs/requirements.txt"]
+    run(folder / "venv/bin/pip", "install", "--no-compile", *pins, *folder.glob("*.whl"), cwd=folder)
+    return folder / "venv/bin"
+
+
+def test_the_wheel_completes_a_study(installed, tmp_path):
+    run(installed / "spider", "run", small_study(tmp_path), "--out", "out", "--set", "n_null=10", cwd=tmp_path)
+    assert strongest(sp.load(tmp_path / "out/flow.nc"), 2) == DRIVEN and (tmp_path / "out/report.html").exists()
+    assert str(installed.parent) in run(installed / "python", "-c", "import spider_core as s; print(s)", cwd=tmp_path)
+
+
+def test_a_git_address_completes_a_study_with_method_auto(installed, tmp_path):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this is not a git checkout")
+    run(installed / "pip", "install", "--force-reinstall", "--no-deps", f"git+{ROOT.as_uri()}", cwd=tmp_path)
+    settings = ["--set", "method=auto", "n_null=10", "null_jobs=1"]
+    run(installed / "spider", "run", small_study(tmp_path), "--out", "out", *settings, cwd=tmp_path)
+    estimate = sp.load(tmp_path / "out/flow.nc")
+    assert strongest(estimate, 2) == DRIVEN and f"Chose {estimate.method}" in (tmp_path / "out/report.html").read_text()
