@@ -38,6 +38,7 @@ _HOMES = {
     "export": "interchange",
     "save": "storage",
     "load": "storage",
+    "snakefile": "shipped",
 }
 
 if TYPE_CHECKING:
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from spider_core.interchange import export
     from spider_core.readers import read
     from spider_core.recording import Recording
+    from spider_core.shipped import snakefile
     from spider_core.spectra.dataset import spectrum_from_array
     from spider_core.spectra.multitaper import cross_spectrum
     from spider_core.storage import load, save
@@ -77,6 +79,7 @@ __all__ = [
     "read",
     "save",
     "select_sessions",
+    "snakefile",
     "spectrum_from_array",
     "validate_anatomy",
     "validate_length",

@@ -1,4 +1,4 @@
-"""Atomic writes and checksums."""
+"""Atomic writes, checksums, and the version of stored files."""
 
 import hashlib
 import os
@@ -7,9 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from spider_core.errors import InputError
+
 FORMAT_VERSION = 1  # of every file that SPIDER stores
 
 PathLike = str | os.PathLike[str]
+
+
+def refuse_newer(path: PathLike, version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format_version is {version}, and this SPIDER reads up to {FORMAT_VERSION}. "
+            "Upgrade spider-pdc."
+        )
 
 
 @contextmanager

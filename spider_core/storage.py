@@ -13,7 +13,7 @@ import xarray as xr
 
 from spider_core import __version__
 from spider_core.errors import InputError
-from spider_core.files import FORMAT_VERSION, PathLike, atomic
+from spider_core.files import FORMAT_VERSION, PathLike, atomic, refuse_newer
 from spider_core.notes import encode
 
 
@@ -75,11 +75,7 @@ def _load(path: Path, leave_out: list[str]) -> xr.Dataset:
 def _require_known_format(path: Path, version: object) -> None:
     if not isinstance(version, int | np.integer):
         raise InputError(f"{path}: it has no format_version, so SPIDER did not write it. Open it with xarray.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path}: its format_version is {version}, and this SPIDER reads up to {FORMAT_VERSION}. "
-            "Upgrade spider-pdc."
-        )
+    refuse_newer(path, int(version))
 
 
 class StoredSpectra(Sequence[xr.Dataset]):

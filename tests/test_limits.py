@@ -14,7 +14,7 @@ def test_too_many_nodes_or_frequencies_are_refused_with_the_setting_to_change():
     with pytest.raises(sp.InputError, match=r"2,001 nodes.* GB.*Group channels into areas"):
         spectrum_of(np.broadcast_to(0.5, (1000, size)), names=range(size))
     with pytest.raises(sp.InputError, match=r"limit is 65,537 frequencies. Lower max_frequency"):
-        sp.cross_spectrum(sp.Recording.from_spikes([[1.0], [2.0]], [(0, 1e4)], "a b".split()), 1000, max_frequency=1e5)
+        sp.cross_spectrum(sp.Recording.from_spikes([[1.0], [2.0]], [(0, 1e4)], ["a", "b"]), 1000, max_frequency=1e5)
 
 
 def test_oversized_tables_are_refused(tmp_path):

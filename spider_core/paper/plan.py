@@ -49,5 +49,6 @@ def changed_sizes(figure: str, sizes: PaperSizes) -> dict[str, float]:
 
 def scored_figures(targets: Collection[str]) -> list[str]:
     """The target `simulations` must start no download, so its scorecard leaves the recordings out."""
-    offline = "simulations" in targets and "paper" not in targets
+    names = {target.rpartition("_")[2] for target in targets}  # a workflow that imports ours adds a prefix
+    offline = "simulations" in names and "paper" not in names
     return [figure for figure in (SIMULATED if offline else TITLES) if figure != "overview"]

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from spider_core.errors import InputError, blaming, listing
 from spider_core.sources.listings import IblSession, ListedFile
-from spider_core.sources.records import read_json, write_json, write_receipt
+from spider_core.sources.records import read_versioned, write_receipt, write_versioned
 from spider_core.sources.settings import DataSettings
 from spider_core.sources.studies import chosen_ibl_sessions, raw_folder, short_digest
 from spider_core.sources.transfer import fetch, inside
@@ -96,8 +96,8 @@ def shared_catalogue(settings: DataSettings) -> dict[str, Entry]:
         with suppress(OSError):  # a file system without locks
             fcntl.flock(lock, fcntl.LOCK_EX)
         if not path.is_file():
-            write_json(path, catalogue(settings))
-    return read_json(path)
+            write_versioned(path, {"sessions": catalogue(settings)})
+    return read_versioned(path)["sessions"]
 
 
 def fetch_dataset(identifier: str, listed: ListedFile, settings: DataSettings, folder: Path) -> Path:

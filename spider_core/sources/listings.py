@@ -7,8 +7,8 @@ from functools import cache
 from pathlib import Path
 
 from spider_core.errors import InputError, blaming, listing
+from spider_core.shipped import workflow_root
 from spider_core.sources.settings import CalciumSettings, IeegSettings
-from spider_core.study.launch import workflow_root
 from spider_core.tables import Row, read_table
 
 

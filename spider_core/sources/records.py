@@ -7,26 +7,36 @@ from pathlib import Path
 from typing import Any
 
 from spider_core.errors import InputError
-from spider_core.files import PathLike, write_text
+from spider_core.files import FORMAT_VERSION, PathLike, refuse_newer, write_text
 from spider_core.sources.settings import DataSettings
 from spider_core.sources.studies import record_of
-
-
-def write_json(path: PathLike, content: Any) -> None:
-    write_text(path, json.dumps(content, indent=1, ensure_ascii=False) + "\n")
 
 
 def read_json(path: PathLike) -> Any:
     return json.loads(Path(path).read_text("utf-8"))
 
 
+def write_versioned(path: PathLike, content: Mapping[str, Any]) -> None:
+    write_text(path, json.dumps({"format_version": FORMAT_VERSION, **content}, indent=1, ensure_ascii=False) + "\n")
+
+
+def read_versioned(path: PathLike) -> dict[str, Any]:
+    try:
+        content = read_json(path)
+        version = content.pop("format_version")
+    except (ValueError, KeyError):
+        raise InputError(f"{path} is damaged. Delete it, and it is made again.") from None
+    refuse_newer(path, version)
+    return content
+
+
 def write_receipt(path: PathLike, files: Iterable[Path], **facts: Any) -> None:
     """Downloads are not outputs of a rule, because Snakemake deletes those whenever the rule fails or runs again."""
-    write_json(path, {"files": [str(file) for file in files], **facts})
+    write_versioned(path, {"files": [str(file) for file in files], **facts})
 
 
 def read_receipt(path: PathLike) -> dict[str, Any]:
-    receipt = read_json(path)
+    receipt = read_versioned(path)
     for file in receipt["files"]:
         if not Path(file).is_file():
             raise InputError(f"{file} was downloaded, but is gone. Delete {path} to download it again.")
@@ -51,10 +61,10 @@ class Record:
 
     @classmethod
     def of(cls, recording: str) -> "Record":
-        return cls(**read_json(record_of(recording)))
+        return cls(**read_versioned(record_of(recording)))
 
     def write(self, recording: str) -> None:
-        write_json(record_of(recording), asdict(self))
+        write_versioned(record_of(recording), asdict(self))
 
 
 def prepare_or_skip(prepare: Callable[[Record], None], outputs: Sequence[str]) -> None:

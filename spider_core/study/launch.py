@@ -10,18 +10,12 @@ from typing import Any, NoReturn
 
 import yaml
 
-import spider_core
 from spider_core.config import Config
 from spider_core.errors import InputError, blaming
 from spider_core.files import write_text
+from spider_core.shipped import snakefile, workflow_root
 from spider_core.study.sessions import read_sessions
 from spider_core.tables import read_text
-
-
-def workflow_root() -> Path:
-    """The copy of the workflow inside an installed wheel, or the checkout."""
-    package = Path(spider_core.__file__).parent
-    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
 
 
 def gather_config(sessions: Path, file: Path | None, assignments: Sequence[str], out: Path | None = None) -> Config:
@@ -55,11 +49,7 @@ def _parse(text: str) -> Any:
 
 def launch(config: Config, cores: int | None, slurm: bool, passed_on: Sequence[str]) -> NoReturn:
     """Become Snakemake, working in the output folder, so that nothing is written anywhere else."""
-    table, out, root = (
-        Path(str(config.sessions)).expanduser().absolute(),
-        Path(config.out).expanduser(),
-        workflow_root(),
-    )
+    table, out = Path(str(config.sessions)).expanduser().absolute(), Path(config.out).expanduser()
     read_sessions(table)  # a faulty table should leave no folder behind
     if out.exists() and not out.is_dir():
         raise InputError(f"--out names a file, {out}. Give a folder.")
@@ -68,18 +58,9 @@ def launch(config: Config, cores: int | None, slurm: bool, passed_on: Sequence[s
     # Cluster jobs read this file later, so each distinct configuration keeps its own.
     name = f".snakemake/spider-{hashlib.sha256(text.encode()).hexdigest()[:12]}.json"
     write_text(out / name, text)
-    command = [
-        sys.executable,
-        "-P",
-        "-m",
-        "snakemake",
-        "--configfile",
-        name,
-        "--snakefile",
-        str(root / "Snakefile"),
-    ]
+    command = [sys.executable, "-P", "-m", "snakemake", "--configfile", name, "--snakefile", snakefile()]
     if slurm:
-        command += ["--profile", str(root / "workflow/profiles/slurm")]
+        command += ["--profile", str(workflow_root() / "workflow/profiles/slurm")]
     else:
         command += ["--quiet", "rules", "host", "reason"]
     if cores or not slurm:

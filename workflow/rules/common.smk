@@ -44,7 +44,11 @@ def spectra_of(wildcards):
 
 
 def of_plan(attribute):
-    return lambda wildcards: getattr(plan_of(wildcards), attribute) or []
+    return lambda wildcards: getattr(plan_of(wildcards), attribute)
+
+
+def truth_of(wildcards):
+    return plan_of(wildcards).truth or []
 
 
 def of_session(method):

@@ -65,7 +65,7 @@ rule write_report:
         hierarchy="{study}hierarchy.nc",
         significance="{study}significance.nc",
         verdict="{study}verdict.nc",
-        truth=of_plan("truth"),
+        truth=truth_of,
     output:
         report("{study}report.html", caption="../report/study.rst", category="Studies"),
     log:

@@ -14,7 +14,7 @@ rule select_sessions:
         **scaled_to_input(needs.STITCH),
     params:
         settings=CONFIG.selection.model_dump(),
-        simulated=lambda wildcards: plan_of(wildcards).simulated,
+        simulated=of_plan("simulated"),
         code=code_version("analysis"),
     script:
         "../scripts/select_sessions.py"

@@ -20,10 +20,10 @@ from spider_core.paper.recordings.ibl import anatomy_analysis, split_analysis, t
 from spider_core.paper.settings import PaperSizes
 from spider_core.readers import read
 from spider_core.settings import NullSettings
+from spider_core.shipped import workflow_root
 from spider_core.sources.records import Record
 from spider_core.storage import load, save
 from spider_core.study.estimate_jobs import usable_spectra, with_origin
-from spider_core.study.launch import workflow_root
 from spider_core.tables import read_table
 
 _REDUCTIONS = {"spectral": "spectral PCA", "complex": "complex PCA", "component": "PCA", "mean": "mean of units"}

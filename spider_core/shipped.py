@@ -1,0 +1,13 @@
+"""Where the workflow and its tables lie: inside an installed wheel, or in the checkout."""
+
+from pathlib import Path
+
+
+def workflow_root() -> Path:
+    package = Path(__file__).parent
+    return package / "_workflow" if (package / "_workflow").is_dir() else package.parent
+
+
+def snakefile() -> str:
+    """The path of the workflow, for Snakemake's `module` directive or `--snakefile`."""
+    return str(workflow_root() / "Snakefile")
