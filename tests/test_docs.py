@@ -1,0 +1,96 @@
+"""The manual's snippets run, and its references are whole."""
+
+import importlib.util
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+
+import spider_core as sp
+from spider_core.config import Config
+from spider_core.settings_text import reference_tables
+from spider_core.simulate.populations import theta_hierarchy
+from spider_core.study.nwb_writer import write_units
+from tests.helpers import ROOT, command, snakemake, spider
+
+PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(language):
+    return [code for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)]
+
+
+def commands(program):
+    """The arguments of each distinct documented call of a program."""
+    lines = (line.removeprefix("envs/run ") for code in blocks("sh") for line in code.splitlines())
+    calls = dict.fromkeys(tuple(shlex.split(line, comments=True)) for line in lines)
+    return [list(call[1:]) for call in calls if call[:1] == (program,)]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """What the manual supposes: simulated recordings, and the study that its first command drafts from them."""
+    folder, rng = tmp_path_factory.mktemp("manual"), np.random.default_rng(0)
+    brain = theta_hierarchy(["V1", "LM", "PM"], np.arange(3), rng)
+    for name, areas in (("mouse1", ["V1", "LM"]), ("mouse2", ["LM", "PM"])):
+        write_units(brain.record(areas, 200, rng), folder / f"recordings/{name}.nwb", "Simulated.")
+    shutil.copytree(ROOT / "workflow/profiles", folder / "workflow/profiles")
+    (init,) = (words for words in commands("spider") if words[0] == "init")
+    spider(*init, cwd=folder)
+    return folder
+
+
+@pytest.mark.parametrize("words", [words for words in commands("spider") if words[0] != "init"], ids=" ".join)
+def test_spider_commands(words, folder):
+    """Runs are only planned here; tests/workflow carries them out."""
+    if words[0] == "run":
+        assert "compute_spectrum" in spider(*words, *["--"] * ("--" not in words), "--dry-run", cwd=folder)
+    else:
+        assert "2 of 3 pairs" in spider(*words, cwd=folder)
+
+
+@pytest.mark.parametrize("words", commands("snakemake"), ids=" ".join)
+def test_snakemake_commands_plan_without_a_network(words, folder):
+    assert "Job stats" in snakemake("--dry-run", *words, cwd=folder)
+
+
+def test_the_module_example(folder):
+    (folder / "Snakefile").write_text(*blocks("snakemake"))
+    command("snakemake", "--cores", 2, cwd=folder)
+    assert (folder / "strongest.tsv").read_text().splitlines()[1].split("\t")[:2] in (["V1", "LM"], ["LM", "PM"])
+    assert "download" not in command("snakemake", "--dry-run", "spider_simulations", cwd=folder)
+
+
+def test_python_examples(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for code in blocks("python"):
+        exec(code, {})
+    assert (tmp_path / "flow.graphml").exists()
+
+
+def test_config_examples_are_valid():
+    assert [Config.checked(yaml.safe_load(code)) for code in blocks("yaml")]
+
+
+def test_benchmark_commands_exist():
+    modules = {words[1] for words in commands("python")}
+    assert modules and all(importlib.util.find_spec(module) for module in modules)
+
+
+def test_the_references_list_every_setting_and_public_name():
+    assert (ROOT / "docs/settings.md").read_text().endswith(reference_tables())
+    api = (ROOT / "docs/api.md").read_text()
+    assert not [name for name in sp.__all__ if not re.search(rf"`{name}\b", api)]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
