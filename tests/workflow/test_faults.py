@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import spider_core as sp
-from tests.helpers import ROOT, small_study, snakemake, spider
+from tests.helpers import ROOT, command, small_study, spider
 
 
 @pytest.fixture
@@ -70,17 +70,17 @@ def test_a_full_disk_is_named_and_a_rerun_completes(study):
 
 
 def test_new_code_recomputes_what_it_affects(tmp_path):
-    code = shutil.copytree(ROOT / "spider_core", tmp_path / "code/spider_core")
-    shutil.copytree(ROOT / "config", code.parent / "config")
-    words = ["results/study/cube.nc", "--config", f"sessions={small_study(tmp_path / 'data', 1)}"]
-    options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(code.parent)}}
-    snakemake(*words, **options)
+    for folder in ("spider_core", "config", "workflow"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    words = ["results/study/cube.nc", "--cores", 1, "--config", f"sessions={small_study(tmp_path / 'data', 1)}"]
+    command("snakemake", *words, cwd=tmp_path)
     for module, rules in (
         ("report/page.py", set()),
         ("inference/stitching.py", {"stitch_cube"}),
         ("spectra/tapers.py", {"stitch_cube", "compute_spectrum"}),
     ):
-        with (code / module).open("a") as file:
+        with (tmp_path / "spider_core" / module).open("a") as file:
             file.write("# changed\n")
-        printed = snakemake("--dry-run", *words, **options)
+        printed = command("snakemake", "--dry-run", *words, cwd=tmp_path)
         assert {rule for rule in ("stitch_cube", "compute_spectrum") if f"rule {rule}" in printed} == rules
