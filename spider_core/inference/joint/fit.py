@@ -16,6 +16,8 @@ from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import diagonal, scaled
 
 _KNEE = 0.1  # couplings well above this are hardly shrunk
+_CONVEX = 1e3  # a knee that no coupling reaches
+_NOISY_START = 4
 _PATIENCE = 20  # iterations
 _LEVEL = 0.2  # nats for each node: a gain of less over that many iterations is convergence
 
@@ -66,13 +68,19 @@ def fit(
     """Without a `start`, a convex penalty finds the neighbourhood before the concave one takes over."""
     guess = first_guess(likelihood, structure)
     if start is None:
-        start = _descend(likelihood, guess, structure.penalty, 1e3, min(max_iterations, 300)).parameters
+        # At full strength it lets noise take the place of a weak node, and the fit never brings that back.
+        penalty = structure.penalty / (_NOISY_START if structure.sensor_noise else 1)
+        start = _descend(likelihood, guess, penalty, _CONVEX, min(max_iterations, 300)).parameters
     else:
         start = resized(start, guess)
-    return _descend(likelihood, start, structure.penalty, _KNEE, max_iterations)
+    # Amid noise, large unseen edges must stay costly, or a rarely seen node poses as an unobserved input.
+    knee = np.where(likelihood.pooled()[1] > 0, _KNEE, _CONVEX) if structure.sensor_noise else _KNEE
+    return _descend(likelihood, start, structure.penalty, knee, max_iterations)
 
 
-def _descend(likelihood: Likelihood, start: Parameters, penalty: float, knee: float, max_iterations: int) -> Fit:
+def _descend(
+    likelihood: Likelihood, start: Parameters, penalty: float, knee: float | np.ndarray, max_iterations: int
+) -> Fit:
     """Each edge pays knee * log(1 + size / knee), where size is the norm of its lags, rounded off near zero."""
     noise = likelihood.n_observations**-0.5
     weight = penalty * noise * np.sqrt(len(start.couplings))
@@ -88,7 +96,7 @@ def _descend(likelihood: Likelihood, start: Parameters, penalty: float, knee: fl
             return (history[-1] if history else 1e3) + 1e3, np.zeros_like(vector)
         size = np.sqrt((parameters.couplings**2).sum(axis=0) + (noise / 2) ** 2)
         gradient.couplings[...] += weight * parameters.couplings / (size * (1 + size / knee))
-        return value + weight * knee * float(np.log1p(size / knee).sum()), gradient.flat()
+        return value + weight * float((knee * np.log1p(size / knee)).sum()), gradient.flat()
 
     def stop_when_level(intermediate_result: OptimizeResult) -> None:
         history.append(intermediate_result.fun)

@@ -15,8 +15,8 @@ from spider_core.settings import EstimateSettings
 
 _ORDERS = (1, 2, 3, 4, 6, 8, 12, 16)
 _SHARED_INPUTS = (0, 1, 2, 4, 8)
-_PENALTIES = (0.5, 1.0, 4.0)
-_FIRST_PENALTY = 2.0
+_PENALTY_FACTORS = (0.25, 0.5, 2.0)
+_FIRST_PENALTY, _LIGHT_PENALTY = 2.0, 0.25
 _TRIAL_ITERATIONS = 80
 _MAX_STEPS = 8
 _LEAST_SHARE = 0.005
@@ -90,7 +90,8 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         # A poorer model may have called for a part that later ones make needless.
         while (poorer := best_of(_poorer(best.structure), best)).loss < best.loss + least_gain(best):
             best = poorer
-    other = best_of((replace(best.structure, penalty=penalty) for penalty in _PENALTIES), best)
+    penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
+    other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
     return other if other.loss < best.loss - (3 + n_nodes / 5) / 3 else best
 
 
@@ -103,6 +104,8 @@ def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
     for count in [count for count in _SHARED_INPUTS if count > structure.shared_inputs][:1]:
         yield replace(structure, shared_inputs=count)
     yield replace(structure, sensor_noise=True)
+    # Noise that outweighs the signal, as in spikes, flattens the likelihood, and the penalty must fall with it.
+    yield replace(structure, sensor_noise=True, penalty=_LIGHT_PENALTY)
 
 
 def _poorer(structure: Structure) -> Iterator[Structure]:
@@ -111,3 +114,4 @@ def _poorer(structure: Structure) -> Iterator[Structure]:
     yield replace(structure, own_order=max(structure.order, structure.own_order // 2))
     yield replace(structure, shared_inputs=structure.shared_inputs // 2)
     yield replace(structure, sensor_noise=False)
+    yield replace(structure, penalty=_FIRST_PENALTY)
