@@ -1,6 +1,7 @@
 """The `spider` command. Each subcommand imports what it needs, so that help appears at once."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -75,6 +76,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     split = words.index("--") if "--" in words else len(words)
     arguments = _parser().parse_args(words[:split])
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # an accented name, on a terminal without them
     try:
         return _run(arguments, words[split + 1 :])
     except (InputError, OSError) as error:

@@ -72,6 +72,14 @@ def _split(line: str, separator: str) -> list[str]:
     return [clean_cell(cell) for cell in cells]
 
 
+def _is_flawed_sample(rows: list[list[str]]) -> bool:
+    """Whether the last of these rows is data with missing or spoilt cells, and not the header."""
+    *earlier, cells = rows
+    has_decimals = any(_NUMBER.fullmatch(cell) and not cell.lstrip("+-").isdigit() for cell in cells)
+    under_a_header = any(sum(map(bool, above)) >= max(len(cells) - 1, 2) for above in earlier[-1:])
+    return {cell.lower() for cell in cells} <= MISSING or (has_decimals and under_a_header)
+
+
 def _layout(lines: list[str]) -> _Layout:
     """The first separator that gives rows of numbers. Commas come late, as they may be decimal marks."""
     for separator in (*SEPARATORS.replace(",", ""), ",", " "):
@@ -87,7 +95,7 @@ def _layout(lines: list[str]) -> _Layout:
             continue
         n_columns = int(np.bincount([len(rows[i]) for i in numeric]).argmax())
         first = next(i for i in numeric if len(rows[i]) == n_columns)
-        while first and len(rows[first - 1]) == n_columns and {c.lower() for c in rows[first - 1]} <= MISSING:
+        while first and len(rows[first - 1]) == n_columns and _is_flawed_sample(rows[:first]):
             first -= 1
         above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
         above = above[1:] if above[:1] == ["#"] and len(above) > n_columns else above
@@ -103,7 +111,10 @@ def _layout(lines: list[str]) -> _Layout:
         if len(header) < n_columns:  # a trailing separator, or R's unnamed first column
             header = [*header, ""] if not rows[numeric[-1]][-1] else ["", *header]
         return _Layout(separator, first, n_columns, header)
-    raise InputError("no rows of numbers were found. Give a row for each sample and a column for each channel.")
+    raise InputError(
+        "no rows of only numbers were found. Give a row for each sample and a column for each channel, and remove "
+        "any column of text, such as labels or dates."
+    )
 
 
 def _numbers(text: str, layout: _Layout) -> np.ndarray:

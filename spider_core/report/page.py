@@ -18,7 +18,7 @@ from spider_core.report.results import Results
 def render(results: Results) -> str:
     estimate, hierarchy = results.estimate, results.hierarchy
     truth = None if results.truth is None else results.truth.sel(target=estimate.target, source=estimate.source)
-    band = str(hierarchy.band.values[np.argmin(hierarchy.incoherence.values)])
+    band = _leading_band(estimate, hierarchy)
     with house_style():
         figures = {
             "flow": pictures.flow_and_coverage(estimate),
@@ -58,6 +58,12 @@ def render(results: Results) -> str:
         packed=explorer_payload(results),
         versions=recorded(estimate, "versions", {}),
     )
+
+
+def _leading_band(estimate: xr.Dataset, hierarchy: xr.Dataset) -> str:
+    """Of the bands with the smallest p, the one with the most feedforward flow."""
+    flow = hierarchy.feedforward * estimate.band_flow.sum(["target", "source"])
+    return str(hierarchy.band.values[np.lexsort((-flow.values, hierarchy.p_value.fillna(1).values))[0]])
 
 
 def _number(value: float, form: str = ".2f") -> str:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 import yaml
 
 from spider_core.config import Config
-from spider_core.errors import InputError, blaming
+from spider_core.errors import InputError, SpiderWarning, blaming
 from spider_core.files import write_text
 from spider_core.shipped import snakefile, workflow_root
 from spider_core.study.sessions import read_sessions
@@ -23,7 +24,10 @@ def gather_config(sessions: Path, file: Path | None, assignments: Sequence[str],
     values: dict[str, Any] = {}
     if file is not None:
         with blaming(f"Config {file}"):
-            values = _parse(read_text(file)[0]) or {}
+            text, notes = read_text(file)
+            for note in notes:
+                warnings.warn(note, SpiderWarning, stacklevel=2)
+            values = _parse(text) or {}
             if not isinstance(values, dict):
                 raise InputError("it must hold lines of the form 'name: value', with a space after the colon.")
             Config.checked(values)

@@ -145,3 +145,12 @@ def test_faulty_files_are_refused_by_name(tmp_path, channels):
 def test_real_calcium_stored_as_cells_by_frames(data):
     recording = sp.read(data / "calcium/Experiment_552195520_excerpt.mat", fs=30)
     assert len(recording.names) == 74 and recording.intervals[0, 1] == pytest.approx(6001 / 30)
+
+
+def test_a_spoilt_first_sample_is_not_taken_for_the_header(tmp_path):
+    path = tmp_path / "signals.csv"
+    path.write_text("Fz,Cz,Pz\n#DIV/0!,0.5,1.5\n0.3,0.1,0.2\n0.1,0.7,0.4\n0.6,0.2,0.9\n")
+    with pytest.raises(sp.InputError, match="'#DIV/0!' in column 1, row 1"):
+        sp.read(path, fs=10)
+    path.write_text("Depths in mm,,\nsurface,0.5,1.5\n0.3,0.1,0.2\n0.1,0.7,0.4\n0.6,0.2,0.9\n")
+    assert sp.read(path, fs=10).names == ["surface", "0.5", "1.5"]

@@ -33,7 +33,7 @@ def draw_bands(ax: Axes, data: xr.Dataset) -> None:
             ax.text(place, 1.02, text, transform=ax.get_xaxis_transform(), ha="center", va="bottom", size=6.5)
     ax.set_xticks(places, labels, size=7)
     ax.set(xlabel="Band (Hz)", ylabel=INCOHERENCE, ylim=(0, 1.02), xlim=(-0.5, len(places) - 0.5))
-    ax.legend(loc="best")
+    ax.legend(loc="lower right")
 
 
 def draw_theta_levels(ax: Axes, data: xr.Dataset, most: int) -> None:
