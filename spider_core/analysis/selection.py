@@ -1,6 +1,6 @@
 """Which sessions and nodes to stitch: those that resemble the others, in as large a graph as can be completed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -105,8 +105,8 @@ def select_sessions(
     """
     if not (-1 <= (threshold or 0) <= 1 and 0 <= max_missing <= 1):
         raise InputError("threshold must lie between -1 and 1, and max_missing between 0 and 1.")
-    if isinstance(spectra, Iterator):
-        spectra = list(spectra)
+    if not isinstance(spectra, xr.Dataset | Mapping | Sequence) and isinstance(spectra, Iterable):
+        spectra = list(spectra)  # they are read twice
     study = coherence_study(spectra)
     if reference is not None and reference not in study.sessions:
         raise InputError(f"The reference '{reference}' is no usable session. {suggestion(reference, study.sessions)}")

@@ -17,7 +17,6 @@ TITLES = {
     "ieeg": "Human iEEG",
 }
 SIMULATED = ("overview", "small_networks", "large_networks")
-RECORDED = tuple(figure for figure in TITLES if figure not in SIMULATED)
 
 _SIZES = {
     "small_networks": {"var_samples", "spiking_seconds"},

@@ -54,7 +54,7 @@ def test_every_figure_is_built_and_those_of_stand_ins_are_marked(built):
     folder, _ = built
     for figure in plan.TITLES:
         for version in plan.versions_of(figure):
-            stem, stand_in = folder / "results/paper/figures" / version, figure in plan.RECORDED
+            stem, stand_in = folder / "results/paper/figures" / version, figure not in plan.SIMULATED
             assert stem.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
             red, _, blue, _ = imread(stem.with_suffix(".png"))[5, 5]
             assert (red - blue > 0.5) == stand_in
@@ -93,7 +93,7 @@ def test_the_report_collects_the_figures_with_captions(built):
     folder, run = built
     run("paper", "--report", "report.zip")
     with zipfile.ZipFile(folder / "report.zip") as report:
-        assert sum(name.endswith("_default.png") for name in report.namelist()) == len(plan.RECORDED)
+        assert sum(name.endswith("_default.png") for name in report.namelist()) == 4
         assert "Theta levels of the most extreme areas" in report.read("report/report.html").decode()
 
 
