@@ -103,9 +103,10 @@ def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
         yield replace(structure, own_order=2 * structure.own_order)
     for count in [count for count in _SHARED_INPUTS if count > structure.shared_inputs][:1]:
         yield replace(structure, shared_inputs=count)
-    yield replace(structure, sensor_noise=True)
     # Noise that outweighs the signal, as in spikes, flattens the likelihood, and the penalty must fall with it.
-    yield replace(structure, sensor_noise=True, penalty=_LIGHT_PENALTY)
+    if structure.sensor_noise:
+        yield replace(structure, penalty=_LIGHT_PENALTY)
+    yield replace(structure, sensor_noise=True)
 
 
 def _poorer(structure: Structure) -> Iterator[Structure]:
@@ -113,5 +114,6 @@ def _poorer(structure: Structure) -> Iterator[Structure]:
         yield replace(structure, order=order)
     yield replace(structure, own_order=max(structure.order, structure.own_order // 2))
     yield replace(structure, shared_inputs=structure.shared_inputs // 2)
-    yield replace(structure, sensor_noise=False)
+    if structure.penalty != _LIGHT_PENALTY:
+        yield replace(structure, sensor_noise=False)
     yield replace(structure, penalty=_FIRST_PENALTY)
