@@ -12,9 +12,11 @@ import yaml
 import spider_core as sp
 from spider_core.config import Config
 from spider_core.settings_text import reference_tables
-from spider_core.simulate.populations import theta_hierarchy
+from spider_core.simulate.populations import Brain
+from spider_core.simulate.var import Var
 from spider_core.study.nwb_writer import write_units
 from tests.helpers import ROOT, command, snakemake, spider
+from tests.stand_ins import stand_ins
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -34,7 +36,7 @@ def commands(program):
 def folder(tmp_path_factory):
     """What the manual supposes: simulated recordings, and the study that its first command drafts from them."""
     folder, rng = tmp_path_factory.mktemp("manual"), np.random.default_rng(0)
-    brain = theta_hierarchy(["V1", "LM", "PM"], np.arange(3), rng)
+    brain = Brain(["V1", "LM", "PM"], Var(0.5 * (np.eye(3) + np.eye(3, k=-1))[None], np.eye(3)))
     for name, areas in (("mouse1", ["V1", "LM"]), ("mouse2", ["LM", "PM"])):
         write_units(brain.record(areas, 200, rng), folder / f"recordings/{name}.nwb", "Simulated.")
     shutil.copytree(ROOT / "workflow/profiles", folder / "workflow/profiles")
@@ -52,9 +54,12 @@ def test_spider_commands(words, folder):
         assert "2 of 3 pairs" in spider(*words, cwd=folder)
 
 
-@pytest.mark.parametrize("words", commands("snakemake"), ids=" ".join)
-def test_snakemake_commands_plan_without_a_network(words, folder):
-    assert "Job stats" in snakemake("--dry-run", *words, cwd=folder)
+# --report needs finished figures, so tests/workflow/test_paper.py runs it.
+@pytest.mark.parametrize("words", [words for words in commands("snakemake") if "--report" not in words], ids=" ".join)
+def test_snakemake_commands_plan_without_a_request(words, folder, tmp_path):
+    with stand_ins(tmp_path, datasets=[]) as services:
+        printed = snakemake(*words, "--dry-run", *services.arguments(), cwd=folder, env=services.environment)
+        assert "Job stats" in printed and not services.server.requests
 
 
 def test_the_module_example(folder):
