@@ -7,6 +7,11 @@ from threadpoolctl import threadpool_limits
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+def pytest_collection_modifyitems(items):
+    """The workflow's long tests go first, so that the short ones keep both workers busy to the end."""
+    items.sort(key=lambda item: item.path.parent.name != "workflow")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real recordings, which are read in place."""

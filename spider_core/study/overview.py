@@ -111,10 +111,11 @@ def _cost(usable: Sequence[Checked], coverage: Coverage, config: Config) -> list
     one = 0.01 + n_frequencies * (_CUBIC * size**3 + _QUADRATIC * size**2)
     first, again = (_JOINT_SEARCH, _JOINT_REFIT) if config.method in ("joint", "auto") else (1, 1)
     rest = _JOB * (6 + config.null_jobs) + one * (first + again * (7 + config.n_draws(size, n_frequencies)))
-    per_session = max(limits.cube_bytes(len(found.nodes), len(found.frequencies)) for found in usable)
+    cubes = [limits.cube_bytes(len(found.nodes), len(found.frequencies)) for found in usable]
+    folds = 2 * config.n_folds * sum(cubes)  # the verdict holds every session's, and their halves
     memory = 4e8 + max(
-        per_session * (limits.CUBES_PER_SPECTRUM + config.n_folds / 2),
-        limits.cube_bytes(size, n_frequencies) * limits.CUBES_PER_ESTIMATE,
+        max(cubes) * (limits.CUBES_PER_SPECTRUM + config.n_folds / 2),
+        limits.cube_bytes(size, n_frequencies) * limits.CUBES_PER_ESTIMATE + folds,
     )
     return [
         f"Time: {_duration(spectra)} for the spectra and {_duration(rest)} for the rest, on one core.",
