@@ -117,6 +117,7 @@ def _sessions(found: xr.Dataset) -> Finding:
     if np.isnan(agreement):
         return Finding("Sessions", "unknown", "No two sessions share a pair, so they cannot be compared.")
     text = f"Where sessions saw the same pair, their cross-spectra agree at {agreement:.2f} (1 is identical)."
+    text += " Sampling noise lowers this too, where coupling is weak." * (agreement < WEAK)
     if not found.outlier.any():
         return Finding("Sessions", _grade(agreement), f"{text} None stands out.")
     names = listing(found.session.values[found.outlier.values], 20)

@@ -15,7 +15,7 @@ DRIVEN = {("x3", "x1"), ("x3", "x2")}
 
 def run(*words, cwd):
     """Out of sight of this checkout and of its environment."""
-    environment = {key: value for key, value in os.environ.items() if key not in ("PYTHONPATH", "VIRTUAL_ENV")}
+    environment = {key: value for key, value in os.environ.items() if not key.startswith(("PYTHON", "VIRTUAL_ENV"))}
     environment["PATH"] = os.defpath
     done = subprocess.run(list(map(str, words)), cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
