@@ -19,6 +19,7 @@ _PENALTY_FACTORS = (0.25, 0.5, 2.0)
 _FIRST_PENALTY, _LIGHT_PENALTY = 2.0, 0.25
 _TRIAL_ITERATIONS = 80
 _MAX_STEPS = 8
+_LONGEST_PLAIN = 4
 _LEAST_SHARE = 0.005
 
 
@@ -75,6 +76,12 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         plain, *richer = parallel_map(attempt, allowed(structures))
         return min([plain, *richer], key=lambda trial: trial.loss + least_gain(plain) * (trial is not plain))
 
+    def pruned(trial: Trial) -> Trial:
+        """A poorer model may have called for a part that later ones make needless."""
+        while (poorer := best_of(_poorer(trial.structure), trial)).loss < trial.loss + least_gain(trial):
+            trial = poorer
+        return trial
+
     order, shared = settings.order or 1, min(settings.shared_inputs or 0, n_nodes - 1)
     given |= {"shared_inputs": shared} if "shared_inputs" in given else {}
     first = replace(Structure(order, order, shared, False, _FIRST_PENALTY), **given)  # type: ignore[arg-type]
@@ -86,10 +93,11 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         best = attempt(richer.structure, richer, 150)
     if (grown := best.structure) != first:
         rivals = replace(grown, shared_inputs=max(grown.shared_inputs, 1)), replace(grown, sensor_noise=True)
-        best = min(best, afresh([grown, *rivals]), key=lambda trial: trial.loss)
-        # A poorer model may have called for a part that later ones make needless.
-        while (poorer := best_of(_poorer(best.structure), best)).loss < best.loss + least_gain(best):
-            best = poorer
+        best = pruned(min(best, afresh([grown, *rivals]), key=lambda trial: trial.loss))
+        # The reverse also happens: a shared input or noise, with longer lags, stands in for unseen edges.
+        if plain := parallel_map(attempt, allowed(_plain(best.structure, first.penalty))):
+            rival = min(plain, key=lambda trial: trial.loss)
+            best = pruned(rival) if rival.loss < best.loss + least_gain(best) else best
     penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
     other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
     return other if other.loss < best.loss - (3 + n_nodes / 5) / 3 else best
@@ -107,6 +115,13 @@ def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
     if structure.sensor_noise:
         yield replace(structure, penalty=_LIGHT_PENALTY)
     yield replace(structure, sensor_noise=True)
+
+
+def _plain(structure: Structure, penalty: float) -> Iterator[Structure]:
+    if structure.shared_inputs or structure.sensor_noise:
+        for order in range(2, min(structure.order, _LONGEST_PLAIN) + 1):
+            own_order = structure.own_order if structure.own_order > structure.order else order
+            yield Structure(order, own_order, 0, False, penalty)
 
 
 def _poorer(structure: Structure) -> Iterator[Structure]:
