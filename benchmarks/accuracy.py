@@ -26,6 +26,7 @@ from spider_core.simulate.var import overlapping_blocks
 
 METHODS = ("paper", "stitch", "auto")
 N_SEEDS = 5
+MORE_SEEDS = {"two_blocks": 60}  # to show how often a fit goes wrong
 Score = Callable[[np.ndarray, np.ndarray, dict[str, np.ndarray]], float]
 
 
@@ -44,6 +45,7 @@ SCORES: dict[str, Score] = {
 }
 RECOVERY = {
     cases.chain: ["unseen edge / truth", "largest false edge / truth"],
+    cases.two_blocks: ["r, all"],
     cases.sparse_50: ["r, unseen", "MSE of flow"],
     cases.common_input: ["r, unseen"],
     cases.sensor_noise: ["r, unseen"],
@@ -65,7 +67,7 @@ def spread(values: list[float]) -> str:
 def compare(name: str, make: Callable, scores: list[str], first: int) -> None:
     table = {(score, method): [] for score in scores for method in METHODS}
     chosen, seconds = [], []
-    for rng in streams(first):
+    for rng in streams(first, MORE_SEEDS.get(name, N_SEEDS)):
         spectra, truth = make(rng)
         for method in METHODS:
             started = time.process_time()
@@ -77,9 +79,10 @@ def compare(name: str, make: Callable, scores: list[str], first: int) -> None:
         seconds.append(time.process_time() - started)
     for score in scores:
         cells = " | ".join(spread(table[score, method]) for method in METHODS)
-        worst = min(np.subtract(table[score, "auto"], table[score, "stitch"]))
+        gains = np.subtract(table[score, "auto"], table[score, "stitch"])
         remark = f"joint {chosen.count('joint')} of {len(chosen)}, {np.mean(seconds):.0f} s"
-        remark += f"; at worst {worst:+.3f} from `stitch`" if score == "r, all" else ""
+        if score == "r, all":
+            remark += f"; over 0.02 below `stitch` in {(gains < -0.02).sum()}, at worst {gains.min():+.3f}"
         print(f"| {name} | {score} | {cells} | {remark if score == scores[0] else ''} |", flush=True)
 
 

@@ -31,6 +31,11 @@ def chain(rng: np.random.Generator) -> Case:
     return _of_model(Var(np.array([[[0.3, 0, 0.6], [0, 0.3, 0.6], [0, 0, 0.8]]]), 0.1 * np.eye(3)), 2, rng)
 
 
+def two_blocks(rng: np.random.Generator) -> Case:
+    """A hard design: 8 nodes in two sessions that share only two."""
+    return _of_model(sparse_graph(8, rng), 5, rng)
+
+
 def sparse_50(rng: np.random.Generator) -> Case:
     return _of_model(random_var(50, 0.95, rng), 10, rng)
 

@@ -12,12 +12,17 @@ from spider_core.inference.joint.likelihood import Likelihood
 from spider_core.inference.joint.model import Parameters, Structure
 from spider_core.inference.normalization import minimum_phase_factor
 from spider_core.inference.wilson import Factor, wilson
+from spider_core.parallel import parallel_map
 from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import diagonal, scaled
 
 _KNEE = 0.1  # couplings well above this are hardly shrunk
 _CONVEX = 1e3  # a knee that no coupling reaches
 _NOISY_START = 4
+_UNSEEN_COST = 2.0  # nats for a squared coupling as large as its target's innovation variance
+_RANDOM_STARTS = 2
+_MOST_NODES_TO_RESTART = 20
+_START_SPREAD = 0.6
 _PATIENCE = 20  # iterations
 _LEVEL = 0.2  # nats for each node: a gain of less over that many iterations is convergence
 
@@ -32,7 +37,7 @@ class Fit:
 
 def first_guess(likelihood: Likelihood, structure: Structure) -> Parameters:
     """No coupling: each node's own short autoregression, and shared inputs along the zero-lag correlation."""
-    pooled, size = likelihood.pooled()[0], likelihood.n_nodes
+    pooled, size = likelihood.pooled(), likelihood.n_nodes
     power, n_slots = diagonal(pooled), len(likelihood.slot_nodes)
     floor = 0.3 * power.min(axis=0) * structure.sensor_noise
     lags = np.arange(structure.own_order + 1)
@@ -65,25 +70,44 @@ def resized(parameters: Parameters, guess: Parameters) -> Parameters:
 def fit(
     likelihood: Likelihood, structure: Structure, start: Parameters | None = None, max_iterations: int = 1000
 ) -> Fit:
-    """Without a `start`, a convex penalty finds the neighbourhood before the concave one takes over."""
-    guess = first_guess(likelihood, structure)
     if start is None:
-        # At full strength it lets noise take the place of a weak node, and the fit never brings that back.
-        penalty = structure.penalty / (_NOISY_START if structure.sensor_noise else 1)
-        start = _descend(likelihood, guess, penalty, _CONVEX, min(max_iterations, 300)).parameters
-    else:
-        start = resized(start, guess)
+        return _fresh_fit(likelihood, structure, max_iterations)
     # Amid noise, large unseen edges must stay costly, or a rarely seen node poses as an unobserved input.
-    knee = np.where(likelihood.pooled()[1] > 0, _KNEE, _CONVEX) if structure.sensor_noise else _KNEE
+    knee = np.where(likelihood.unseen, _CONVEX, _KNEE) if structure.sensor_noise else _KNEE
+    start = resized(start, first_guess(likelihood, structure))
     return _descend(likelihood, start, structure.penalty, knee, max_iterations)
+
+
+def _fresh_fit(likelihood: Likelihood, structure: Structure, max_iterations: int) -> Fit:
+    """The best fit from no coupling and from seeded random unseen edges, as zero can be a saddle point for those.
+
+    Each time, a convex penalty finds the neighbourhood before the concave one takes over.
+    """
+    guess = first_guess(likelihood, structure)
+    # At full strength it lets noise take the place of a weak node, and the fit never brings that back.
+    penalty = structure.penalty / (_NOISY_START if structure.sensor_noise else 1)
+    n_random = _RANDOM_STARTS if likelihood.unseen.any() and likelihood.n_nodes <= _MOST_NODES_TO_RESTART else 0
+    draws = np.random.default_rng(0).standard_normal((n_random, *guess.couplings.shape))
+    spread = _START_SPREAD / np.sqrt(structure.order * likelihood.n_nodes)
+
+    def from_couplings(couplings: np.ndarray) -> Fit:
+        near = _descend(likelihood, replace(guess, couplings=couplings), penalty, _CONVEX, min(max_iterations, 300))
+        return fit(likelihood, structure, near.parameters, max_iterations)
+
+    fits = parallel_map(from_couplings, [guess.couplings, *(spread * draws * likelihood.unseen)])
+    return min(fits, key=lambda found: found.objective)
 
 
 def _descend(
     likelihood: Likelihood, start: Parameters, penalty: float, knee: float | np.ndarray, max_iterations: int
 ) -> Fit:
-    """Each edge pays knee * log(1 + size / knee), where size is the norm of its lags, rounded off near zero."""
+    """Each edge pays knee * log(1 + size / knee), where size is the norm of its lags, rounded off near zero.
+
+    Unseen edges also pay a little ridge. Without it they can grow until they explain all of a node's innovation.
+    """
     noise = likelihood.n_observations**-0.5
     weight = penalty * noise * np.sqrt(len(start.couplings))
+    ridge = _UNSEEN_COST * likelihood.unseen / likelihood.n_observations
     history: list[float] = []
 
     def objective(vector: np.ndarray) -> tuple[float, np.ndarray]:
@@ -96,7 +120,11 @@ def _descend(
             return (history[-1] if history else 1e3) + 1e3, np.zeros_like(vector)
         size = np.sqrt((parameters.couplings**2).sum(axis=0) + (noise / 2) ** 2)
         gradient.couplings[...] += weight * parameters.couplings / (size * (1 + size / knee))
-        return value + weight * float((knee * np.log1p(size / knee)).sum()), gradient.flat()
+        pull = ridge * parameters.couplings * np.exp(-parameters.log_variance)[:, None]
+        by_target = (pull * parameters.couplings).sum(axis=(0, 2))
+        gradient.couplings[...] += 2 * pull
+        gradient.log_variance[...] -= by_target
+        return value + weight * float((knee * np.log1p(size / knee)).sum()) + by_target.sum(), gradient.flat()
 
     def stop_when_level(intermediate_result: OptimizeResult) -> None:
         history.append(intermediate_result.fun)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spider_core.inference.blocks import Block
+from spider_core.inference.held_out import observed_pairs
 from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.observations import coarse_size, coarse_spectrum
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
@@ -39,6 +40,7 @@ class Likelihood:
         self.slot_nodes = np.concatenate([block.nodes for block in blocks])
         per_node = counts @ sizes / n_nodes
         self.n_observations = min(per_node * len(blocks[0].csd) / _BINS_PER_ESTIMATE, _PRACTICALLY_EXACT)
+        self.unseen = ~observed_pairs(blocks, n_nodes)
         self.batches = []
         for size in np.unique(sizes):
             sessions = np.flatnonzero(sizes == size)
@@ -93,12 +95,12 @@ class Likelihood:
             by_noise,
         )
 
-    def pooled(self) -> tuple[np.ndarray, np.ndarray]:
-        """The mean spectrum of each pair over its sessions, zero where there is none, and their number."""
+    def pooled(self) -> np.ndarray:
+        """The mean spectrum of each pair over its sessions, and zero where there is none."""
         total = np.zeros((len(self.angles), self.n_nodes, self.n_nodes), complex)
         count = np.zeros((self.n_nodes, self.n_nodes))
         for batch in self.batches:
             for i, nodes in enumerate(batch.nodes):
                 total[:, nodes[:, None], nodes] += batch.csd[:, i]
                 count[nodes[:, None], nodes] += 1
-        return total / count.clip(1), count
+        return total / count.clip(1)
