@@ -60,6 +60,16 @@ def test_shared_input_and_sensor_noise_are_found_and_unseen_pairs_recovered(nuis
     assert correlation(result.flow.values, total_flow(model.pdc(33)), result.imputed.values) > 0.8
 
 
+@pytest.mark.parametrize("seed", [118, 126, 135], ids=["saddle point", "runaway edge", "false shared input"])
+def test_networks_that_trap_a_simple_descent_gain_no_false_edge(seed):
+    rng = np.random.default_rng(seed)
+    model = sparse_graph(8, rng)
+    result = sp.estimate(observe(model, overlapping_blocks(8, 5), 10_000, rng, 64), "auto")
+    true = total_flow(model.pdc(33))
+    assert (result.flow.values - true).max() < 0.05  # two blocks may hide an edge, but none is to be invented
+    assert correlation(result.flow.values, true, ~np.eye(8, dtype=bool)) > 0.85
+
+
 def test_areas_of_spikes(rng):
     trains, areas = population(rng, {"A": 4, "B": 3, "C": 2})
     assert strongest(sp.estimate(spike_spectrum(trains, 100, areas), "joint"), 2) == {("A", "B"), ("B", "C")}

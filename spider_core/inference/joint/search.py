@@ -94,7 +94,7 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
     if (grown := best.structure) != first:
         rivals = replace(grown, shared_inputs=max(grown.shared_inputs, 1)), replace(grown, sensor_noise=True)
         best = pruned(min(best, afresh([grown, *rivals]), key=lambda trial: trial.loss))
-        # The reverse also happens: a shared input or noise, with longer lags, stands in for unseen edges.
+        # The reverse also happens: a shared input or noise, with longer lags, stands in for simpler causes.
         if plain := parallel_map(attempt, allowed(_plain(best.structure, first.penalty))):
             rival = min(plain, key=lambda trial: trial.loss)
             best = pruned(rival) if rival.loss < best.loss + least_gain(best) else best
@@ -118,10 +118,13 @@ def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
 
 
 def _plain(structure: Structure, penalty: float) -> Iterator[Structure]:
+    """Short rivals without shared inputs, for a model that has those or noise."""
     if structure.shared_inputs or structure.sensor_noise:
         for order in range(2, min(structure.order, _LONGEST_PLAIN) + 1):
             own_order = structure.own_order if structure.own_order > structure.order else order
             yield Structure(order, own_order, 0, False, penalty)
+            if structure.shared_inputs:
+                yield Structure(order, own_order, 0, True, penalty)
 
 
 def _poorer(structure: Structure) -> Iterator[Structure]:
