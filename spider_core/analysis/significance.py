@@ -19,15 +19,17 @@ from spider_core.inference.blocks import Block, Spectra, Study
 from spider_core.inference.estimate import estimate_study, settled_settings
 from spider_core.inference.pdc import band_coordinates, band_flow, band_weights, complex_pdc, usable_bands
 from spider_core.inference.refit import refitter
+from spider_core.inference.resolution import beyond_noise, with_less_jump
 from spider_core.inference.result import EDGE, NATS
 from spider_core.inference.sharpening import sharpened
-from spider_core.inference.stitching import aligned_blocks
+from spider_core.inference.stitching import aligned_blocks, pool, pooled_jump
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import chunks, own_threads, parallel_map
 from spider_core.settings import EstimateSettings, NullSettings
 
 FEWEST_RESAMPLES = 10
 _BIAS_ALLOWANCE = 2.0
+_NUDGE = 0.25  # of the jump: the whole of it could leave no valid spectrum
 _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
 
@@ -88,6 +90,11 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     weights = band_weights(study.frequencies, spans)
     centre = refit(blocks)[0]
     smooth = refit([replace(block, lag_window=np.ones_like(block.lag_window)) for block in blocks])[0]
+    leak = {}
+    n_averages = pool(blocks, len(study.nodes), settings, None).n_averages
+    if (jump := beyond_noise(pooled_jump(blocks, len(study.nodes)), n_averages)).any():
+        nudged = refit([with_less_jump(block, _NUDGE * jump) for block in blocks])[0]
+        leak["leak"] = (_SPAN, np.tensordot(weights, np.abs((centre - nudged) / _NUDGE) ** 2, 1))
 
     def moments(draw: int) -> tuple[np.ndarray, bool]:
         rng = np.random.default_rng([seed, draw, 1])
@@ -108,6 +115,7 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
         {
             "statistic": (_SPAN, np.tensordot(weights, np.abs(centre) ** 2, 1)),
             "smoothing": (_SPAN, np.tensordot(weights, np.abs(centre - smooth) ** 2, 1)),
+            **leak,
             "centre_flow": (_SPAN, band_flow(np.abs(centre).clip(max=1), study.frequencies, spans)),
             "sums": (("moment", *_SPAN), sums),
             "n_resamples": len(numbers),
@@ -125,7 +133,9 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     families = [(estimate.n_sessions.values > 0) & off_diagonal, estimate.imputed.values]
     p_value, q_value = np.ones((2, *error.shape))
     # Sharpening cannot restore long lags. What bias remains is taken to be of the size of the change that it made.
-    discount = (error + 1e-12) / (error + 1e-12 + _BIAS_ALLOWANCE * parts[0].smoothing.values)
+    # A jump at the top frequency leaks into an absent edge at most what a sawtooth of that height would.
+    bias = _BIAS_ALLOWANCE * parts[0].smoothing.values + np.asarray(parts[0].get("leak", 0))
+    discount = (error + 1e-12) / (error + 1e-12 + bias)
     for span, statistic in enumerate(parts[0].statistic.values * discount):
         for family in filter(np.any, families):
             tail = _tail(statistic[family], error[span][family], error_square[span][family], freedom)

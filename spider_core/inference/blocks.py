@@ -14,7 +14,7 @@ from spider_core.errors import InputError, blaming, listing
 from spider_core.inference.normalization import minimum_phase_factor, normalizing_factors
 from spider_core.inference.steps import Chosen, with_defaults
 from spider_core.notes import recorded
-from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, diagonal, scaled, unpack
+from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, coherency, diagonal, scaled, unpack
 from spider_core.spectra.tapers import lag_window
 
 Spectra = xr.Dataset | Iterable[xr.Dataset] | Mapping[str, xr.Dataset]
@@ -34,6 +34,7 @@ class Block:
     lag_window: np.ndarray  # (lag,) how much of each lag the tapers let through
     folds: np.ndarray | None = None  # (fold, frequency, row, column), scaled as `csd` is
     fold_averages: np.ndarray | None = None
+    jump: np.ndarray | None = None  # the imaginary coherency at the top frequency, which `csd` has lost
 
     @property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +45,8 @@ class Block:
         if (signs > 0).all():
             return self
         flips = np.outer(signs, signs)
-        return replace(self, csd=self.csd * flips, folds=None if self.folds is None else self.folds * flips)
+        folds, jump = (None if part is None else part * flips for part in (self.folds, self.jump))
+        return replace(self, csd=self.csd * flips, folds=folds, jump=jump)
 
     @property
     def whitening(self) -> np.ndarray:
@@ -138,7 +140,8 @@ class Study(Sequence[Block], Generic[Chosen]):
         lags = np.arange(len(self.frequencies)) / (2 * self.frequencies[-1])
         damping = lag_window(recorded(spectrum, "settings", {}), lags)
         normalised = _real_ends(scaled(csd, factors))
-        block = Block(numbers[order], normalised, header.n_averages, polarity[order], factors, damping)
+        jump = coherency(csd[-1]).imag
+        block = Block(numbers[order], normalised, header.n_averages, polarity[order], factors, damping, jump=jump)
         if with_folds and "folds" in spectrum:
             folds = _real_ends(scaled(unpack(aligned(spectrum.folds.values)), factors))
             return replace(block, folds=folds, fold_averages=spectrum.fold_averages.values)

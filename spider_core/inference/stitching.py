@@ -1,6 +1,6 @@
 """Pool the sessions' blocks into one cube."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from spider_core.errors import listing
 from spider_core.inference.blocks import Block, Study
+from spider_core.inference.resolution import resolution_notes
 from spider_core.inference.signs import align_signs, undetermined
 from spider_core.notes import encode, warn
 from spider_core.settings import StitchSettings
@@ -60,6 +61,15 @@ def pool(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings, signs:
     return Cube(total, n_sessions, weights**2 / np.where(n_sessions, variance, 1))
 
 
+def pooled_jump(blocks: Iterable[Block], n_nodes: int) -> np.ndarray:
+    """The mean imaginary coherency at the top frequency, of blocks whose signs are chosen."""
+    total, weights = np.zeros((2, n_nodes, n_nodes))
+    for block in blocks:
+        total[block.pairs] += 0 if block.jump is None else block.n_averages * block.jump
+        weights[block.pairs] += block.n_averages
+    return total / np.where(weights, weights, 1)
+
+
 def linked_groups(observed: np.ndarray) -> np.ndarray:
     """A number for each node, shared by nodes that some chain of sessions connects."""
     return connected_components(observed, directed=False)[1]
@@ -96,7 +106,10 @@ def stitch(study: Study) -> xr.Dataset:
             "warnings": encode(study.notes),
         },
     )
-    warn(dataset, study.new_notes + _coverage_notes(cube, study.nodes) + _session_notes(study, cube, sign))
+    aligned = (block.with_signs(sign[i, block.nodes]) for i, block in enumerate(study))
+    jump = pooled_jump(aligned, len(study.nodes))
+    notes = study.new_notes + _coverage_notes(cube, study.nodes) + _session_notes(study, cube, sign)
+    warn(dataset, notes + resolution_notes(cube.csd, jump, cube.n_averages, study.nodes, study.frequencies[-1]))
     return dataset
 
 
