@@ -1,7 +1,7 @@
 """Groups of channels of one kind: sampled signals, or spike trains."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
@@ -68,7 +68,7 @@ def label(value: object) -> str:
 
 def clean_names(names: Iterable[object]) -> tuple[str, ...]:
     """Trimmed names, which must be present and distinct."""
-    if isinstance(names, str) or not isinstance(names, Iterable):
+    if isinstance(names, str | set | frozenset) or not isinstance(names, Iterable):
         raise InputError(f"names is {names!r}. Give a list with one name for each channel.")
     cleaned = tuple(label(name) for name in names)
     if not cleaned or "" in cleaned:
@@ -86,10 +86,26 @@ def clean_areas(areas: Iterable[object] | None, names: Sequence[str]) -> tuple[s
     """One trimmed area for each name; None where it is missing."""
     if areas is None:
         return (None,) * len(names)
-    cleaned = [label(area) for area in ([areas] * len(names) if isinstance(areas, str) else areas)]
+    cleaned = [label(area) for area in ([areas] * len(names) if isinstance(areas, str) else _in_order(areas, names))]
     if len(cleaned) != len(names):
         raise InputError(f"There are {len(cleaned)} areas for {len(names)} channels. Give one area for each.")
     return tuple(None if area.lower() in NO_AREA else area for area in cleaned)
+
+
+def _in_order(areas: Any, names: Sequence[str]) -> Iterable[object]:
+    """A dict, or a Series indexed by name, is joined by name. A Series' row numbers are not names."""
+    if isinstance(areas, set | frozenset) or not isinstance(areas, Iterable):
+        raise InputError(f"areas is {areas!r}. Give a list with one area for each channel, or a dict by name.")
+    if not hasattr(areas, "items"):
+        return areas
+    keyed = {label(key): area for key, area in areas.items()}
+    if not isinstance(areas, Mapping) and all(key.isdigit() for key in keyed):
+        if set(keyed) == set(names) and list(keyed) not in (list(names), list(map(str, range(len(names))))):
+            raise InputError("The index of areas holds the channels' names in another order. Give a list or a dict.")
+        return areas
+    if not keyed.keys() & set(names):
+        raise InputError(f"No key of areas ({listing(keyed, 4)}) is a name ({listing(names, 4)}). Use those names.")
+    return [keyed.get(name) for name in names]
 
 
 def near_duplicates(names: Iterable[str]) -> list[str]:

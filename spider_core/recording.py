@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from spider_core.channels import Kind, Signals, Spikes, clean_areas, clean_names
-from spider_core.errors import InputError
+from spider_core.channels import Kind, Signals, Spikes, clean_areas, clean_names, label
+from spider_core.errors import InputError, listing
 from spider_core.intervals import clean_intervals, intersect
 from spider_core.spike_times import clean_trains
 
@@ -26,6 +26,7 @@ class Recording:
     intervals: np.ndarray
     in_trials: bool = False
     numbered: bool = False  # the names are only numbers, which need not mean the same in another session
+    origin: float = 0.0  # seconds of the acquisition that lie before time zero, as in a cropped MNE Raw
     line_frequency: float | None = None
     passband: tuple[float, float] = (0.0, np.inf)
     notes: tuple[str, ...] = ()
@@ -55,11 +56,15 @@ class Recording:
     ) -> "Recording":
         """Sampled signals of shape (time, channel) or (trial, time, channel), at `fs` Hz.
 
-        NaN marks missing samples. `start` is the time of the first sample in seconds, or one time for each
-        trial; it matters only for `combine`. The array is not copied, so it may be memory-mapped.
+        `areas` is a list in the order of `names`, or a dict by name. NaN marks missing samples. `start` is the time
+        of the first sample in seconds, or one time for each trial; it matters only for `combine`. The array is not
+        copied, so it may be memory-mapped.
         """
         samples = _as_samples(data)
         names = clean_names(names)
+        columns = tuple(map(label, getattr(data, "columns", ())))
+        if set(columns) == set(names) and columns != names:
+            raise InputError(f"The data's columns are {listing(columns)}. Give names in that order.")
         if samples.shape[-1] != len(names):
             hint = "Transpose it." if len(names) in samples.shape else "Give one name for each channel."
             raise InputError(
@@ -124,14 +129,24 @@ class Recording:
     @classmethod
     def combine(cls, signals: "Recording", spikes: "Recording", *others: "Recording") -> "Recording":
         """Recordings that share a clock, over the time that all of them cover."""
-        parts = (signals, spikes, *others)
+        parts = [signals, spikes, *others]
         if not all(isinstance(part, Recording) for part in parts):
             raise InputError("combine takes Recordings. Make each with from_signals, from_spikes or read.")
-        clean_names(name for part in parts for name in part.names)
         shared = reduce(intersect, (part.intervals for part in parts))
         if not len(shared):
             spans = "; ".join(f"{part.intervals[0, 0]:g} to {part.intervals[-1, 1]:g} s" for part in parts)
-            raise InputError(f"The recordings share no time ({spans}). Put them on one clock.")
+            raise InputError(f"The recordings share no time ({spans}). Put them on one clock, or make each a session.")
+        names = [name for part in parts for name in part.names]
+        if len(set(names)) < len(names):  # each probe numbers its own units
+            parts = [_renamed(part, f"part{i}/") if part.numbered else part for i, part in enumerate(parts, 1)]
+        clean_names(name for part in parts for name in part.names)
+        if np.ptp(origins := [part.origin for part in parts]) > 1e-6:
+            offsets = listing(f"{origin:g}" for origin in origins)
+            parts[0] = noted(
+                parts[0],
+                f"Time counts from each recording's first sample, but those lie {offsets} s into the acquisition. "
+                "A shift between them invents or reverses edges; crop them alike.",
+            )
         return cls(
             tuple(group for part in parts for group in part.groups),
             shared,
@@ -185,6 +200,11 @@ def with_areas(recording: Recording, areas: Iterable[object]) -> Recording:
     rest = iter(clean_areas(areas, recording.names))
     groups = tuple(replace(group, areas=tuple(next(rest) for _ in group.names)) for group in recording.groups)
     return replace(recording, groups=groups)
+
+
+def _renamed(recording: Recording, prefix: str) -> Recording:
+    groups = tuple(replace(group, names=tuple(prefix + name for name in group.names)) for group in recording.groups)
+    return replace(recording, groups=groups, dropped={prefix + name: why for name, why in recording.dropped.items()})
 
 
 def noted(recording: Recording, *notes: str) -> Recording:

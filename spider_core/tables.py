@@ -24,6 +24,14 @@ MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
 _TITLE_ROWS = 30
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
 _YES, _NO = {"1", "true", "yes", "y", "x", "t", "good"}, {"0", "false", "no", "n", "f", "bad"}
+_OTHER_NAMES = {
+    "start": ("begin", "from", "onset", "tmin", "t_start"),
+    "stop": ("end", "to", "until", "end_time", "tmax", "t_stop", "t_end"),
+    "fs": ("rate", "sfreq", "srate", "sample_rate", "sampling_rate", "sampling_frequency"),
+    "channels": ("channel_table", "channel_file", "channel_map"),
+    "include": ("good", "keep", "use"),
+}
+_EXCLUDING = ("exclude", "excluded", "bad")
 
 
 def detect_encoding(content: bytes) -> str:
@@ -161,6 +169,9 @@ def _check_header(header: list[str], wanted: set[str]) -> None:
         unused = sorted(wanted - set(header))
         near = difflib.get_close_matches(name, unused, n=1, cutoff=0.8)
         near += [column for column in unused if re.fullmatch(rf"{column}_*(\(.*\)|\[.*\]|s|ms|hz|time)", name)]
+        near += [column for column in unused if name in _OTHER_NAMES.get(column, ())]
+        if name in _EXCLUDING and "include" in unused:
+            raise InputError(f"the column '{name}' would be ignored. Give a column 'include', with no for those rows.")
         if name not in wanted and near:
             raise InputError(f"the column '{name}' would be ignored. Did you mean '{near[0]}'? If not, rename it.")
 

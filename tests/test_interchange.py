@@ -47,5 +47,7 @@ def test_plots_draw_on_the_given_axes(spectrum, tmp_path):
     assert sp.plot_levels(hierarchy, "theta", ax=axes[2]).get_yticklabels()[0].get_text() == "driver"
     assert sp.plot_coverage(estimate, ax=axes[3]).images and sp.plot_incoherence(hierarchy, ax=axes[4]).lines
     figure.savefig(tmp_path / "a.png")  # fails if a name is read as a formula
+    with pytest.raises(sp.InputError, match="result of hierarchy"):
+        sp.plot_levels(estimate, "theta")
     with pytest.raises(sp.InputError, match="Did you mean 'theta'"):
         sp.plot_flow(estimate, "teta", ax=axes[0])

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from spider_core.errors import InputError, suggestion
+from spider_core.figures.matrices import require_result
 from spider_core.figures.style import BLUE, ORANGE, axes_or_new, plain
 
 
@@ -18,6 +19,7 @@ def strongest_edges(estimate: xr.Dataset, count: int) -> list[tuple[str, str]]:
 
 def plot_pdc(estimate: xr.Dataset, source: str, target: str, ax: Axes | None = None) -> Axes:
     """PDC against frequency from `source` to `target`, with the reverse direction for comparison."""
+    require_result(estimate, "pdc", "estimate")
     for node in (source, target):
         if node not in estimate.target:
             raise InputError(f"There is no node '{node}'. {suggestion(node, estimate.target.values.tolist())}")

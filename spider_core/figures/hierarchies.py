@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spider_core.figures.matrices import in_band
+from spider_core.figures.matrices import in_band, require_result
 from spider_core.figures.style import BLUE, GREEN, GREY, ORANGE, RED, SKY, axes_or_new, name_ticks, plain
 
 INCOHERENCE_LABEL = "Trophic incoherence (0: feedforward)"
@@ -12,6 +12,7 @@ INCOHERENCE_LABEL = "Trophic incoherence (0: feedforward)"
 
 def plot_levels(hierarchy: xr.Dataset, band: str, ax: Axes | None = None, most: int = 30) -> Axes:
     """Trophic levels in a band, sources at the bottom. Of more than `most` nodes, the extremes are shown."""
+    require_result(hierarchy, "level", "hierarchy")
     ax = axes_or_new(ax)
     levels = in_band(hierarchy, band).level.sortby(hierarchy.level.sel(band=band))
     shown = levels if len(levels) <= most else levels[[*range(most // 2), *range(-(most // 2), 0)]]
@@ -28,6 +29,7 @@ def plot_levels(hierarchy: xr.Dataset, band: str, ax: Axes | None = None, most: 
 
 def plot_incoherence(hierarchy: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Incoherence in a sliding band of frequencies, against the null's mean and two standard deviations."""
+    require_result(hierarchy, "sweep_incoherence", "hierarchy")
     ax = axes_or_new(ax)
     mean, spread = hierarchy.sweep_null_mean, 2 * hierarchy.sweep_null_sd
     if mean.notnull().any():

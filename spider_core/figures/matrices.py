@@ -13,6 +13,11 @@ from spider_core.errors import InputError, suggestion
 from spider_core.figures.style import FLOW_LABEL, RED, axes_or_new, name_ticks, plain
 
 
+def require_result(dataset: xr.Dataset, variable: str, maker: str) -> None:
+    if not isinstance(dataset, xr.Dataset) or variable not in dataset:
+        raise InputError(f"This plot needs the variable '{variable}'. Pass the result of {maker}.")
+
+
 def in_band(dataset: xr.Dataset, band: str) -> xr.Dataset:
     if band not in dataset.band:
         raise InputError(f"There is no band '{band}'. {suggestion(band, dataset.band.values.tolist())}")
@@ -64,6 +69,7 @@ def draw_flow(
 
 def plot_flow(estimate: xr.Dataset, band: str | None = None, ax: Axes | None = None) -> Axes:
     """The flow from each source (column) to each target (row), in total or in a band. Dots mark imputed pairs."""
+    require_result(estimate, "linked", "estimate")
     ax = axes_or_new(ax)
     flow = estimate.flow if band is None else in_band(estimate, band).band_flow
     draw_flow(ax, flow.where(estimate.linked).values, estimate.target.values.tolist(), estimate.imputed.values)
@@ -73,6 +79,7 @@ def plot_flow(estimate: xr.Dataset, band: str | None = None, ax: Axes | None = N
 
 def plot_coverage(estimate: xr.Dataset, ax: Axes | None = None) -> Axes:
     """How many sessions recorded each pair together. Grey pairs were never seen together."""
+    require_result(estimate, "imputed", "estimate")
     ax = axes_or_new(ax)
     counts = estimate.n_sessions.where(estimate.n_sessions > 0).values
     draw_matrix(

@@ -1,10 +1,13 @@
 """Files to recordings, one module for each format."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
+from types import NoneType
 
 import numpy as np
 
@@ -44,6 +47,14 @@ def read(
     series
         Which series, variable, probe or run, where there are several. The error lists the choices.
     """
+    for name, value, kinds, wanted in (
+        ("path", path, (str, os.PathLike), "a path"),
+        ("channels", channels, (str, os.PathLike, NoneType), "the path of a table"),
+        ("series", series, (str, NoneType), "a name"),
+        *((name, value, (Real, NoneType), "a number") for name, value in {"start": start, "stop": stop}.items()),
+    ):
+        if not isinstance(value, kinds):
+            raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
     path = Path(path).expanduser().absolute()
     table = read_channel_table(Path(channels)) if channels is not None else None
     span = (-np.inf if start is None else start, np.inf if stop is None else stop)
@@ -74,6 +85,11 @@ def _within(recording: Recording, span: tuple[float, float]) -> Recording:
         raise InputError(f"the data run from {first:g} to {last:g} s, and start and stop select none. Correct them.")
     if recording.in_trials:
         intervals = intervals[np.isclose(np.diff(intervals).ravel(), np.diff(intervals).max())]
+        if len(intervals) == 1 < len(recording.intervals):
+            raise InputError(
+                f"start and stop leave one of {len(recording.intervals)} trials, as they count along the trials laid "
+                "end to end. To use a part of each trial, cut the array before saving it."
+            )
     if last + max(1, 0.05 * (last - first)) < span[1] < np.inf:
         recording = noted(recording, f"stop is {span[1]:g} s, but the data end at {last:g} s.")
     return replace(recording, intervals=intervals)

@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
 
 from spider_core.channels import Signals
-from spider_core.errors import InputError
-from spider_core.readers.request import AREA_COLUMNS, Request, find_column, load_array, runs_of
+from spider_core.errors import InputError, listing
+from spider_core.readers.columns import AREA_COLUMNS
+from spider_core.readers.request import Request, load_array, runs_of
 from spider_core.recording import Recording, noted, streamed
 
 _NAMES = ("names", "channels", "channel_names", "ch_names", "labels", "label")
 _RATES = ("fs", "sfreq", "srate", "fsample", "sampling_rate", "sample_rate", "rate")
 TIMES = ("time", "times", "timestamps", "timestamp", "t")
+_NOT_SIGNALS = (*TIMES, "sampleinfo", "trialinfo")  # the last two are FieldTrip's
+_RAGGED = np.empty((0, 0))  # stands for a cell array of matrices that differ in shape
 _CLEARLY_LONGER = 10
 
 
@@ -22,23 +25,36 @@ def read(request: Request) -> Recording:
     if request.path.suffix.lower() == ".npy":
         return _read_npy(request)
     variables = _npz_variables(request.path) if request.path.suffix.lower() == ".npz" else _mat_variables(request.path)
-    metadata = {name.rsplit("/", 1)[-1]: value for name, value in variables.items()}
-
-    def lookup(candidates: Sequence[str]) -> Any:
-        name = find_column(metadata, candidates)
-        return None if name is None else metadata[name]
-
     matrices = [
         name
         for name, value in variables.items()
-        if value.dtype.kind in "biuf"
-        and np.squeeze(value).ndim in (2, 3)
-        and name.rsplit("/", 1)[-1].lower() not in TIMES
+        if value.dtype.kind in "biuf" and np.squeeze(value).ndim in (2, 3) and _leaf(name) not in _NOT_SIGNALS
     ]
-    names, areas = (
-        value if value is None else np.ravel(value).tolist() for value in map(lookup, (_NAMES, AREA_COLUMNS))
-    )
-    return from_array(request, variables[request.choose(matrices)], names, areas, lookup(_RATES), lookup(TIMES))
+    chosen = request.choose(matrices)
+    if variables[chosen] is _RAGGED:
+        raise InputError(f"the trials in {chosen} differ in length. Cut them, or pad them with NaN, to one length.")
+    names, areas, fs, times = (_beside(chosen, variables, own) for own in (_NAMES, AREA_COLUMNS, _RATES, TIMES))
+    names, areas = (value if value is None else np.ravel(value).tolist() for value in (names, areas))
+    return from_array(request, variables[chosen], names, areas, fs, times)
+
+
+def _leaf(name: str) -> str:
+    return name.rsplit("/", 1)[-1].lower()
+
+
+def _beside(chosen: str, variables: Mapping[str, np.ndarray], candidates: Sequence[str]) -> Any:
+    """The metadata nearest to the chosen variable, and never those of a struct that holds another recording."""
+    home = PurePosixPath(chosen).parent
+    foreign = {PurePosixPath(name).parent for name in variables if _leaf(name) == _leaf(chosen)} - {home, *home.parents}
+    ranks = {}
+    for name, value in variables.items():
+        parents = PurePosixPath(name).parents
+        if _leaf(name) in candidates and value is not _RAGGED and not foreign & set(parents):
+            ranks[name] = (-len({home, *home.parents} & set(parents)), len(parents), candidates.index(_leaf(name)))
+    nearest = [name for name, rank in ranks.items() if rank == min(ranks.values())]
+    if any(not np.array_equal(variables[name], variables[nearest[0]]) for name in nearest[1:]):
+        raise InputError(f"{listing(nearest)} differ, and either may describe {chosen}. Save the right one beside it.")
+    return variables[nearest[0]] if nearest else None
 
 
 def _read_npy(request: Request) -> Recording:
@@ -79,6 +95,8 @@ def _mat_variables(path: Path) -> dict[str, np.ndarray]:
                 yield from flattened(value, f"{prefix}{name}/")
             elif not name.startswith("__") and len({np.shape(part) for part in _cells(value)}) < 2:
                 yield prefix + name, np.asarray(value)
+            elif _cells(value) and all(np.ndim(part) == 2 for part in value):
+                yield prefix + name, _RAGGED
 
     return dict(flattened(read_mat(path), ""))
 
@@ -130,7 +148,8 @@ def _oriented(data: np.ndarray, n_channels: int | None, n_times: int | None) -> 
             "array's order, and use the column include to leave some out."
         )
     # Usual, then MNE's order, then EEGLAB's (channel, time, trial) and MATLAB's (time, channel, trial).
-    orders = [(0, 1), (1, 0)] if data.ndim == 2 else [(0, 1, 2), (0, 2, 1), (2, 1, 0), (2, 0, 1)]
+    usual = [(0, 1), (1, 0)] if data.ndim == 2 else [(0, 1, 2), (0, 2, 1), (2, 1, 0), (2, 0, 1)]
+    orders = usual + [(1, 0, 2), (1, 2, 0)] * (data.ndim == 3 and n_times is not None)
     views = [view for view in map(data.transpose, orders) if n_channels in (None, view.shape[-1])]
     timed = [view for view in views if view.shape[-2] == n_times]
     view = (timed or views)[0]

@@ -8,8 +8,9 @@ import mne_bids
 
 from spider_core.errors import blaming
 from spider_core.formats import MNE_SUFFIXES, bids_recordings
+from spider_core.readers.columns import AREA_COLUMNS, find_column
 from spider_core.readers.mne_files import from_mne, require_whole
-from spider_core.readers.request import AREA_COLUMNS, Request, find_column
+from spider_core.readers.request import Request
 from spider_core.recording import Recording
 from spider_core.tables import read_table
 

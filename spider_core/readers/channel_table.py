@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spider_core.channels import clean_areas, clean_names
 from spider_core.errors import InputError, blaming, listing
+from spider_core.readers.columns import AREA_COLUMNS, find_column
 from spider_core.recording import Recording, drop, noted, with_areas
 from spider_core.tables import read_table
 
@@ -22,8 +23,9 @@ def read_channel_table(path: Path) -> ChannelTable:
     with blaming(f"Channel table {path}"):
         rows = read_table(path, ["name"], ["area", "include"])
         names = clean_names(row["name"] for row in rows)
-        areas = clean_areas([row["area"] for row in rows], names)
-        return ChannelTable(path, names, areas, tuple(row.flag("include", True) for row in rows))
+        column = find_column({name for row in rows for name in row.cells}, AREA_COLUMNS) or "area"
+        included = (row.flag("include", row["status"].lower() != "bad") for row in rows)  # BIDS has a status
+        return ChannelTable(path, names, clean_areas([row[column] for row in rows], names), tuple(included))
 
 
 def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:

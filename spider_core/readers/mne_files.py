@@ -3,6 +3,7 @@
 import re
 import threading
 from dataclasses import replace
+from statistics import multimode
 from typing import Any
 
 import mne
@@ -14,6 +15,7 @@ from spider_core.readers.request import Request
 from spider_core.recording import Recording, drop, noted, streamed
 
 _NEURAL = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr"}
+_OTHER_RATE = "sampled at another rate than the other channels"
 _NOT_NEURAL_NAME = re.compile(r"[hv]?(eog|ecg|ekg|emg)", re.IGNORECASE)
 
 
@@ -33,7 +35,28 @@ def read(request: Request) -> Recording:
             ".npy, .npz, .mat or CSV."
         ) from None
     require_whole(raw)
-    return from_mne(raw)
+    rates, table = _own_rates(raw), request.table
+    unwanted = {name for name, used in zip(table.names, table.included, strict=True) if not used} if table else set()
+    usual = max(multimode(rate for name, rate in rates.items() if name not in unwanted), default=np.inf)
+    if not (odd := {name: _OTHER_RATE for name, rate in rates.items() if rate != usual}):
+        return from_mne(raw)
+    recording = from_mne(mne.io.read_raw(path, exclude=list(odd), verbose="error"))
+    recording = replace(recording, dropped={**recording.dropped, **odd})
+    return _noting_rates(recording, [name for name in odd if name not in unwanted])
+
+
+def _own_rates(raw: Any) -> dict[str, float]:
+    """In EDF and its kin each channel has its own rate. MNE upsamples slow ones, which then look driven."""
+    extras = getattr(raw, "_raw_extras", [{}])[0] or {}
+    if not {"n_samps", "sel", "record_length"} <= extras.keys() or extras["sel"] is None:
+        return {}
+    rates = extras["n_samps"][extras["sel"]] * extras["record_length"][1] / extras["record_length"][0]
+    return {name: rates[i] for name, i in zip(raw.ch_names, raw._read_picks[0], strict=True) if i < len(rates)}
+
+
+def _noting_rates(recording: Recording, names: list[str]) -> Recording:
+    note = f"Dropped {listing(names)}: {_OTHER_RATE}. To use them, resample all channels to the lowest rate."
+    return noted(recording, note) if names else recording
 
 
 def require_whole(raw: mne.io.BaseRaw) -> None:
@@ -66,6 +89,9 @@ def from_mne(instance: Any, areas: Any = None) -> Recording:
         recording = _continuous(instance, areas)
     reasons = {name.strip(): f"a {kind} channel" for name, kind in types.items() if kind not in wanted}
     recording = drop(recording, reasons | {name.strip(): "marked bad" for name in info["bads"]})
+    rates = {name.strip(): rate for name, rate in _own_rates(instance).items() if name.strip() in recording.names}
+    slower = [name for name, rate in rates.items() if rate < min(max(rates.values()), info["sfreq"])]
+    recording = _noting_rates(drop(recording, dict.fromkeys(slower, _OTHER_RATE)), slower)
     if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(name)]:
         recording = noted(recording, f"{listing(suspects)} may not be neural. A channel table can leave channels out.")
     return replace(recording, line_frequency=info["line_freq"], passband=(info["highpass"], info["lowpass"]))
@@ -90,4 +116,5 @@ def _continuous(raw: mne.io.BaseRaw, areas: Any) -> Recording:
     # Where recordings were joined, or a bad moment has no length, no window may reach across.
     joins = [word.startswith(("edge", "boundary", "new segment")) for word in words]
     cuts = np.concatenate([np.ceil(onsets[np.array(joins, bool)] * fs - 1e-3), bad[bad[:, 0] == bad[:, 1], 0]]) / fs
-    return replace(recording, intervals=without(recording.intervals, np.column_stack([cuts, cuts])))
+    intervals = without(recording.intervals, np.column_stack([cuts, cuts]))
+    return replace(recording, intervals=intervals, origin=float(raw.first_time))

@@ -17,7 +17,8 @@ from pynwb.ophys import RoiResponseSeries
 from spider_core.channels import NO_AREA, Kind, label
 from spider_core.errors import InputError, listing
 from spider_core.intervals import clean_intervals, intersect, without
-from spider_core.readers.request import AREA_COLUMNS, Request, find_column, runs_of, spiking_intervals
+from spider_core.readers.columns import AREA_COLUMNS, find_column
+from spider_core.readers.request import Request, runs_of, spiking_intervals
 from spider_core.recording import Recording, drop, noted, streamed
 
 _NAME_COLUMNS = ("unit_name", "channel_name", "label", "roi_name")
@@ -84,8 +85,9 @@ def _column(table: Any, candidates: tuple[str, ...]) -> list[str] | None:
 def _names(table: Any, prefix: str) -> tuple[list[str], bool]:
     """Names of all rows, and whether they are mere numbers."""
     names = _column(table, _NAME_COLUMNS)
-    if names and len(set(names)) == len(names) and not all(name.isdigit() for name in names):
-        return names, False
+    if names and len(set(names)) == len(names):
+        numbered = all(name.isdigit() for name in names)
+        return [prefix * numbered + name for name in names], numbered
     ids = table.id[:].tolist()
     return [f"{prefix}{number}" for number in (ids if len(set(ids)) == len(ids) else range(len(ids)))], True
 

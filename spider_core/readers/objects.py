@@ -8,7 +8,8 @@ import numpy as np
 
 from spider_core.errors import InputError
 from spider_core.intervals import intersect
-from spider_core.readers.request import AREA_COLUMNS, find_column, runs_of
+from spider_core.readers.columns import AREA_COLUMNS, find_column
+from spider_core.readers.request import runs_of
 from spider_core.recording import Recording, streamed, with_areas
 
 Labels = Iterable[object] | None
@@ -22,6 +23,8 @@ def from_pynapple(data: Any, areas: Labels) -> Recording:
         areas = list(data.get_info(column))
     if not hasattr(data, "d"):
         units = list(data.keys())
+        if hasattr(areas, "items") and set(units) & set(keyed := dict(areas.items())):  # type: ignore[union-attr]
+            areas = [keyed.get(unit) for unit in units]
         spikes = Recording.from_spikes(
             [data[unit].t for unit in units], support, [f"unit{unit}" for unit in units], areas
         )

@@ -7,14 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from spider_core.errors import InputError, blaming
-from spider_core.readers.request import (
-    AREA_COLUMNS,
-    Request,
-    find_column,
-    load_array,
-    spiking_intervals,
-    split_by_unit,
-)
+from spider_core.readers.columns import AREA_COLUMNS, find_column
+from spider_core.readers.request import Request, load_array, spiking_intervals, split_by_unit
 from spider_core.recording import Recording
 from spider_core.tables import read_table, read_text
 

@@ -1,6 +1,6 @@
 """What a reader is asked for, and the choices that all readers make alike."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,18 +9,6 @@ import numpy as np
 from spider_core.errors import InputError, listing
 from spider_core.readers.channel_table import ChannelTable
 
-AREA_COLUMNS = (
-    "area",
-    "areas",
-    "brain_area",
-    "brain_region",
-    "region",
-    "location",
-    "acronym",
-    "structure",
-    "structure_acronym",
-    "ecephys_structure_acronym",
-)
 _LONGEST_SILENCE = 30  # seconds without a spike from any unit that still count as recorded
 
 
@@ -48,12 +36,6 @@ class Request:
             raise InputError("it holds no signals or spikes. Check that it is the right file.")
         problem = f"series '{self.series}' matches {len(matches)}" if self.series else "it is unclear which data to use"
         raise InputError(f"{problem}. Set series to one of: {listing(matches or [*usual, *others], 30)}.")
-
-
-def find_column(columns: Collection[str], candidates: Iterable[str]) -> str | None:
-    """The first candidate among `columns`, in whatever letter case."""
-    spelled = {column.lower(): column for column in columns}
-    return next((spelled[name] for name in candidates if name in spelled), None)
 
 
 def runs_of(timestamps: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -19,6 +20,10 @@ from spider_core.tables import MISSING, SEPARATORS, clean_cell, read_text
 _HEAD = 80
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|inf)", re.IGNORECASE)
 _TIME = re.compile(r"(time|times|timestamps?|t|seconds)[ _]*[(\[]?(s|sec|seconds|ms)?[)\]]?", re.IGNORECASE)
+_TRIAL = re.compile(r"(trial|epoch)s?[ _]*(id|index|number|no)?", re.IGNORECASE)
+_UNIT = re.compile(
+    r"[(\[]?(m?s|sec|seconds|[mu\u00b5\u03bc]?v|[pn]a|ft|volts?|a\.?u\.?|df/f|hz|%|-|)[)\]]?", re.IGNORECASE
+)
 _COUNTERS = {"", "index", "sample", "frame", "unnamed: 0"}
 
 
@@ -35,34 +40,68 @@ def read(request: Request) -> Recording:
     text = text.replace("\u2212", "-").replace("\u00a0", " ")
     layout = _layout([line.rstrip("\n") for line in islice(io.StringIO(text), _HEAD)])
     data, header = _numbers(text, layout), layout.header
-    if header is None and _is_numbering(data[0]):
-        header, data = [f"{value:g}" if np.isfinite(value) else "" for value in data[0]], data[1:]
-    times, channels = None, []
-    for column, values in enumerate(data.T):
+    if header is None and _is_numbering(data, request.table.names if request.table else ()):
+        header, data = [f"{value:.0f}" if np.isfinite(value) else "" for value in data[0]], data[1:]
+    times, channels, length = None, [], len(data)
+    trial = next((i for i, name in enumerate(header or ()) if _TRIAL.fullmatch(name)), None)
+    if trial is not None:
+        length = _trial_length(data[:, trial])
+    for column, values in enumerate(data[:length].T):
         name = None if header is None else header[column]
         steps = np.diff(values[np.isfinite(values)])
         rising = len(steps) > 1 and (steps > 0).all()
         stamp = _TIME.fullmatch(name or "")
+        if column == trial:
+            continue
+        if len(steps) > 10 and (steps < 0).all() and np.ptp(steps) < -0.05 * steps.mean():
+            raise InputError(
+                f"column {name or column + 1} counts downwards, so the rows seem to run backwards in time, which would "
+                "reverse every edge. Put the earliest sample first, or remove that column."
+            )
         if stamp and times is None and (rising or name not in ("t", "T")):
             times = values / (1000 if (stamp[2] or "").lower() == "ms" else 1)
         elif rising and np.ptp(steps) < 0.05 * steps.mean():
             known = name is not None and name.lower() in _COUNTERS
             notes += [] if known else [f"Column {name or column + 1} only counts upwards, and is not used."]
-        elif name or np.isfinite(values).any():
+        elif name or np.isfinite(data[:, column]).any():
             channels.append(column)
-    if times is not None:
+    if trial is not None:
+        data = data.reshape(-1, length, data.shape[1])
+    elif times is not None:
         data, times = data[np.isfinite(times)], times[np.isfinite(times)]
     names = None if header is None else [header[column] for column in channels]
     table = request.table
     if names and table and len(table.names) == len(names) and all(name.isdigit() for name in names):
         names = names if set(names) == set(table.names) else None
-    return noted(from_array(request, data[:, channels], names, times=times), *notes)
+    return noted(from_array(request, data[..., channels], names, times=times), *notes)
 
 
-def _is_numbering(row: np.ndarray) -> bool:
-    """Whether a first row of numbers is a header such as 0, 1, 2."""
-    numbers = row[np.isfinite(row)]
-    return bool(len(numbers) > 1 and numbers[0] in (0, 1) and (np.diff(numbers) == 1).all())
+def _is_numbering(data: np.ndarray, known_names: Sequence[str]) -> bool:
+    """Whether the first row is a header of channel numbers: 0, 1, 2, known names, or integers above fractions."""
+    numbers, rest = data[0, np.isfinite(data[0])], data[1:_HEAD, np.isfinite(data[0])]
+    if len(set(numbers)) < max(2, len(numbers)) or (numbers % 1).any() or (numbers < 0).any():
+        return False
+    counts = numbers[0] in (0, 1) and (np.diff(numbers) == 1).all()
+    return bool(counts or {f"{number:.0f}" for number in numbers} <= set(known_names) or (rest % 1 > 0).mean() > 0.95)
+
+
+def _trial_length(trials: np.ndarray) -> int:
+    lengths = np.diff(np.flatnonzero(np.diff(trials, prepend=np.nan, append=np.nan)))
+    if np.ptp(lengths) or len(lengths) != len(np.unique(trials)):
+        raise InputError(
+            "its trials differ in length, or their rows are mixed. Sort the rows by trial and then by time, and cut "
+            "the trials to one length."
+        )
+    return int(lengths[0])
+
+
+def _names_above(rows: list[list[str]]) -> list[str]:
+    """The last filled row, or the one before it if that holds only units. A unit of time is kept."""
+    before, last = [[""], [""], *(cells for cells in rows if any(cells))][-2:]
+    if len(before) != len(last) or not all(before[1:]) or not any(before) or not all(map(_UNIT.fullmatch, last)):
+        return last if any(last) else []
+    with_units = (f"{name} {unit}" for name, unit in zip(before, last, strict=True))
+    return [both if _TIME.fullmatch(both) else name for name, both in zip(before, with_units, strict=True)]
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -97,7 +136,7 @@ def _layout(lines: list[str]) -> _Layout:
         first = next(i for i in numeric if len(rows[i]) == n_columns)
         while first and len(rows[first - 1]) == n_columns and _is_flawed_sample(rows[:first]):
             first -= 1
-        above = next((cells for cells in reversed(rows[:first]) if any(cells)), [])
+        above = _names_above(rows[:first])
         above = above[1:] if above[:1] == ["#"] and len(above) > n_columns else above
         filled = sum(map(bool, above))
         if filled < 2 and (n_columns > 2 or not filled or (len(above) < n_columns)):

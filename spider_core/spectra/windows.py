@@ -60,7 +60,8 @@ def grid_shape(recording: Recording, settings: SpectrumSettings) -> tuple[float,
     if top * settings.window <= settings.time_bandwidth:
         raise InputError(
             f"A window of {settings.window:g} s with time_bandwidth {settings.time_bandwidth:g} smooths over the "
-            f"whole range up to {top:g} Hz. Set window to {8 * settings.time_bandwidth / top:.3g} or more."
+            f"whole range up to {top:g} Hz. Set window to {8 * settings.time_bandwidth / top:.3g} or more"
+            + (", or check that the file's times are in seconds." if top < 1 else ".")
         )
     return top, int(np.ceil(top * settings.window - 0.01)) + 1
 

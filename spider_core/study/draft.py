@@ -50,8 +50,14 @@ def _recordings(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         found = [name for name in (*folders, *files) if Path(name).suffix.lower() in (".nwb", *MNE_SUFFIXES)]
-        yield from (Path(here, name) for name in found if not name.startswith("."))
+        yield from (Path(here, name) for name in found if not name.startswith(".") and not _continues(name, files))
         folders[:] = [name for name in folders if name not in (*_NOT_RAW, *found) and not name.startswith(".")]
+
+
+def _continues(name: str, files: list[str]) -> bool:
+    """Whether this is a later part of a split FIF file, which is read along with the first."""
+    first = re.sub(r"(?<=_split-)\d+(?=_.*\.fif$)", "01", re.sub(r"-\d+(?=\.fif$)", "", name))
+    return first != name and first in files
 
 
 def _session_names(recordings: list[Path], folder: Path) -> list[str]:

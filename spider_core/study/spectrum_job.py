@@ -23,7 +23,8 @@ _SAMPLE = 2**26
 
 def open_session(sources: Sequence[Source]) -> Recording:
     parts = [read(**asdict(source)) for source in sources]
-    return parts[0] if len(parts) == 1 else Recording.combine(*parts)
+    with blaming(" and ".join(source.path for source in sources)):
+        return parts[0] if len(parts) == 1 else Recording.combine(*parts)
 
 
 def compute_spectrum(

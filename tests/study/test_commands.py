@@ -56,6 +56,13 @@ def test_init_drafts_a_study_that_passes_check_and_overwrites_nothing(tmp_path, 
     assert gather_config(table, config, []).model_dump() == defaults.model_dump()
 
 
+def test_init_lists_a_split_file_once(tmp_path, capsys):
+    for name in ("a_raw.fif", "a_raw-1.fif", "day-1.fif", "sub-1_split-01_meg.fif", "sub-1_split-02_meg.fif"):
+        (tmp_path / name).touch()
+    run(capsys, "init", tmp_path, "--out", tmp_path)
+    assert set(read_sessions(tmp_path / "sessions.tsv")) == {"a_raw", "day-1", "sub-1_split-01_meg"}
+
+
 def test_init_finds_real_bids(data, tmp_path, capsys):
     run(capsys, "init", data / "bids-ecog", "--out", tmp_path)
     assert "9 channels" in run(capsys, "check", tmp_path / "sessions.tsv")

@@ -53,6 +53,7 @@ def test_a_workbook(tmp_path):
     [
         ("session,path\n../x,a\n.y,b\n", r"(?s)'\.\./x', line 2.*'\.y', line 3"),
         ("session,file\na,b\n", "needs a header row"),
+        ("session,path,end\na,b,1\n", "Did you mean 'stop'"),
         ("session,path,chanels\na,b,c\n", "Did you mean 'channels'"),
         ("session,path,start (s)\na,b,1\n", "Did you mean 'start'"),
         ("session,path\n", "no rows"),

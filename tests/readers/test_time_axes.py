@@ -1,0 +1,60 @@
+"""Time runs forwards along the right axis, and trials stay trials."""
+
+from itertools import permutations
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+import spider_core as sp
+from tests.helpers import NAMES, driven, spectrum_of
+
+TRIALS, TIMES = driven(2000).round(5).reshape(10, 200, 3), np.arange(200) / 100
+
+
+def assert_reads_as_the_trials(path):
+    np.testing.assert_allclose(sp.cross_spectrum(sp.read(path)).csd, spectrum_of(TRIALS).csd, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", list(permutations(range(3))))
+def test_times_and_names_settle_every_order_of_axes(order, tmp_path):
+    np.savez(tmp_path / "a.npz", data=TRIALS.transpose(order), time=TIMES, names=NAMES)
+    assert_reads_as_the_trials(tmp_path / "a.npz")
+    with pytest.raises(sp.InputError, match="one of 10 trials"):
+        sp.read(tmp_path / "a.npz", start=0, stop=1.5)
+
+
+def test_a_trial_column_makes_trials(tmp_path):
+    table = pd.DataFrame(TRIALS.reshape(-1, 3), columns=NAMES).assign(Trial=np.arange(2000) // 200)
+    table.assign(time=np.tile(TIMES, 10)).to_csv(tmp_path / "a.csv")
+    assert_reads_as_the_trials(tmp_path / "a.csv")
+    table[1:].to_csv(tmp_path / "a.csv")
+    with pytest.raises(sp.InputError, match="trials differ in length"):
+        sp.read(tmp_path / "a.csv", fs=100)
+
+
+def test_rows_that_run_backwards_are_refused(tmp_path):
+    pd.DataFrame(TRIALS[0], columns=NAMES)[::-1].to_csv(tmp_path / "a.csv")
+    with pytest.raises(sp.InputError, match="backwards"):
+        sp.read(tmp_path / "a.csv", fs=100)
+
+
+def test_fieldtrip_trials(tmp_path):
+    cells = np.empty(10, object)
+    cells[:] = [trial.T for trial in TRIALS]
+    data = {"trial": cells, "label": np.array(NAMES, object), "fsample": 100, "sampleinfo": np.ones((10, 2))}
+    scipy.io.savemat(tmp_path / "a.mat", {"data": data})
+    assert_reads_as_the_trials(tmp_path / "a.mat")
+    cells[3] = cells[3][:, 1:]
+    scipy.io.savemat(tmp_path / "a.mat", {"data": data})
+    with pytest.raises(sp.InputError, match="differ in length"):
+        sp.read(tmp_path / "a.mat")
+
+
+def test_recordings_cropped_differently_get_a_warning():
+    raw = mne.io.RawArray(TRIALS[0].T, mne.create_info(NAMES, 100, "eeg"), verbose="error")
+    first, second = raw.copy().pick("x1"), raw.copy().pick("x2")
+    assert not sp.Recording.combine(*map(sp.Recording.from_mne, (first, second))).notes
+    assert "0, 0.05 s" in sp.Recording.combine(*map(sp.Recording.from_mne, (first, second.crop(0.05)))).notes[0]
