@@ -39,6 +39,17 @@ def bids_root(path: Path) -> Path | None:
     return next((up for up in (path, *path.parents[:4]) if (up / "dataset_description.json").is_file()), None)
 
 
+def bids_levels(recording: Path) -> list[Path]:
+    """The folders whose sidecars can apply to a recording, from the data set's root downwards."""
+    root = bids_root(recording) or recording.parent
+    return [up for up in reversed(recording.parents) if up.is_relative_to(root)]
+
+
+def first_part(name: str) -> str:
+    """The name of the FIF file that this one would continue, were it a later part of a split one."""
+    return re.sub(r"(?<=_split-)\d+(?=_.*\.fif$)", "01", re.sub(r"-\d+(?=\.fif$)", "", name))
+
+
 def bids_recordings(folder: Path) -> list[Path]:
     patterns = [f"{'*/' * depth}sub-*_{kind}.*" for depth in range(4) for kind in ("eeg", "ieeg", "meg")]
     found = {file for pattern in patterns for file in folder.glob(pattern) if file.suffix.lower() in MNE_SUFFIXES}
@@ -85,6 +96,8 @@ def source_files(path: Path) -> list[Path]:
                 ".fdt",
                 ".dat",
             )
-            if companion or (kind == "bids" and other.suffix in (".tsv", ".json")):
+            if companion or first_part(other.name) == recording.name:
                 files.add(other)
+        if kind == "bids":
+            files |= {file for up in bids_levels(recording) for end in ("tsv", "json") for file in up.glob(f"*.{end}")}
     return sorted(file for file in files if file.is_file())

@@ -1,6 +1,6 @@
 """Allen Mouse Brain structure ids to area names, through iblatlas's offline copy of the ontology."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from functools import cache
 
 import numpy as np
@@ -44,6 +44,12 @@ def nearest_among(ids: np.ndarray, areas: Collection[str], exact_only: Collectio
         return next((name for up, name in names if name in areas and not (up and name in exact_only)), "root")
 
     return [nearest(abs(int(structure))) for structure in ids]
+
+
+def ids_of(acronyms: Sequence[str]) -> np.ndarray:
+    """All zero unless each is an Allen acronym or empty, so that other people's labels are left alone."""
+    known = {lineage[0]: structure for structure, lineage in _ontology()[0].items()} | {"": 0}
+    return np.array([known[name] for name in acronyms] if known.keys() >= set(acronyms) else [0] * len(acronyms))
 
 
 def beryl_areas(ids: np.ndarray) -> list[str]:

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from spider_core.anatomy.allen import beryl_areas
+from spider_core.anatomy.allen import beryl_areas, ids_of
+from spider_core.channels import label
 from spider_core.errors import InputError, blaming, listing
 from spider_core.formats import alf_sortings
 from spider_core.intervals import intersect
@@ -85,7 +86,8 @@ def _clusters(folder: Path, clusters: np.ndarray, area_map: AreaMap) -> tuple[Se
     """Each cluster's area, and whether it is good."""
     areas: Sequence[str | None]
     if acronyms := _find(folder, "clusters.brainLocationAcronyms*"):
-        areas = load_array(acronyms).tolist()
+        names = [label(name) for name in load_array(acronyms)]
+        areas = area_map(ids_of(names)) if ids_of(names).any() else names
     elif ids := _find(folder, "clusters.brainLocationIds*"):
         areas = area_map(load_array(ids))
     elif ids := _find(folder, "channels.brainLocationIds*"):
@@ -93,6 +95,11 @@ def _clusters(folder: Path, clusters: np.ndarray, area_map: AreaMap) -> tuple[Se
     else:
         channels = _find(folder, "clusters.channels")
         areas = [None] * (len(load_array(channels)) if channels else int(clusters.max()) + 1)
+    if len(clusters) and (highest := int(clusters[:: len(clusters) // 2_000_000 + 1].max())) >= len(areas):
+        raise InputError(
+            f"spikes.clusters goes up to {highest}, but there are {len(areas)} clusters, counted from 0. Take all "
+            "files from one sorting."
+        )
     if (path := _find(folder, "clusters.metrics", ".pqt")) is None:
         return areas, np.ones(len(areas), bool)
     metrics = pd.read_parquet(path)
@@ -103,5 +110,7 @@ def _clusters(folder: Path, clusters: np.ndarray, area_map: AreaMap) -> tuple[Se
         )
     if "cluster_id" in metrics:
         metrics = metrics.sort_values("cluster_id")
+        if not np.array_equal(metrics["cluster_id"], np.arange(len(metrics))):
+            raise InputError("cluster_id in clusters.metrics must count the rows from 0, as ALF asks. Export it again.")
     good = metrics["label"].to_numpy() >= 1 - 1e-6 if "label" in metrics else np.ones(len(metrics), bool)
     return areas, good[: len(areas)]

@@ -25,12 +25,9 @@ def read(request: Request) -> Recording:
     if request.path.suffix.lower() == ".npy":
         return _read_npy(request)
     variables = _npz_variables(request.path) if request.path.suffix.lower() == ".npz" else _mat_variables(request.path)
-    matrices = [
-        name
-        for name, value in variables.items()
-        if value.dtype.kind in "biuf" and np.squeeze(value).ndim in (2, 3) and _leaf(name) not in _NOT_SIGNALS
-    ]
-    chosen = request.choose(matrices)
+    matrices = [name for name, value in variables.items() if _is_matrix(name, value)]
+    unlikely = [name for name in matrices if variables[name] is _RAGGED and not _leaf(name).startswith("trial")]
+    chosen = request.choose([name for name in matrices if name not in unlikely], unlikely)
     if variables[chosen] is _RAGGED:
         raise InputError(f"the trials in {chosen} differ in length. Cut them, or pad them with NaN, to one length.")
     names, areas, fs, times = (_beside(chosen, variables, own) for own in (_NAMES, AREA_COLUMNS, _RATES, TIMES))
@@ -42,15 +39,25 @@ def _leaf(name: str) -> str:
     return name.rsplit("/", 1)[-1].lower()
 
 
+def _is_matrix(name: str, value: np.ndarray) -> bool:
+    return value.dtype.kind in "biuf" and np.squeeze(value).ndim in (2, 3) and _leaf(name) not in _NOT_SIGNALS
+
+
+def _is_long(matrix: np.ndarray) -> bool:
+    """Unlike the positions of electrodes, say."""
+    return matrix is _RAGGED or matrix.size > 1000
+
+
 def _beside(chosen: str, variables: Mapping[str, np.ndarray], candidates: Sequence[str]) -> Any:
     """The metadata nearest to the chosen variable, and never those of a struct that holds another recording."""
     home = PurePosixPath(chosen).parent
-    foreign = {PurePosixPath(name).parent for name in variables if _leaf(name) == _leaf(chosen)} - {home, *home.parents}
+    recordings = [name for name, value in variables.items() if _is_matrix(name, value) and _is_long(value)]
+    foreign = {PurePosixPath(name).parent for name in recordings} - {home, *home.parents}
     ranks = {}
     for name, value in variables.items():
         parents = PurePosixPath(name).parents
         if _leaf(name) in candidates and value is not _RAGGED and not foreign & set(parents):
-            ranks[name] = (-len({home, *home.parents} & set(parents)), len(parents), candidates.index(_leaf(name)))
+            ranks[name] = (-len({home, *home.parents} & set(parents)), candidates.index(_leaf(name)), len(parents))
     nearest = [name for name, rank in ranks.items() if rank == min(ranks.values())]
     if any(not np.array_equal(variables[name], variables[nearest[0]]) for name in nearest[1:]):
         raise InputError(f"{listing(nearest)} differ, and either may describe {chosen}. Save the right one beside it.")
@@ -133,7 +140,16 @@ def from_array(
             "or give the times in seconds."
         )
     numbers = [f"channel{i + 1}" for i in range(data.shape[-1])]
-    recording = Recording.from_signals(data, runs[2] if runs else stated, numbers if names is None else names, areas)
+    starts: Any = 0.0
+    if (
+        data.ndim == 3
+        and times is not None
+        and np.shape(times) == data.shape[:2]
+        and (np.diff(times.ravel()) > 0).all()
+    ):
+        starts = times[:, 0]  # one clock runs through the trials
+    rate = runs[2] if runs else stated
+    recording = Recording.from_signals(data, rate, numbers if names is None else names, areas, start=starts)
     if runs is not None and data.ndim == 2:
         signals: Any = recording.groups[0]
         recording = streamed(signals.read, *runs, signals.names, signals.areas, signals.kind)

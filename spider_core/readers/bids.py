@@ -7,7 +7,7 @@ import mne
 import mne_bids
 
 from spider_core.errors import blaming
-from spider_core.formats import MNE_SUFFIXES, bids_recordings
+from spider_core.formats import MNE_SUFFIXES, bids_levels, bids_recordings
 from spider_core.readers.columns import AREA_COLUMNS, find_column
 from spider_core.readers.mne_files import from_mne, require_whole
 from spider_core.readers.request import Request
@@ -36,11 +36,12 @@ def read_raw(path: Path) -> mne.io.BaseRaw:
 
 
 def sidecars(path: Path, suffix: str) -> list[Path]:
-    """Tables beside the recording whose entities, apart from the space, are all the recording's own."""
+    """Tables beside or above the recording, the nearest last, whose entities but the space are all its own."""
     entities = set(path.name.split("_")[:-1])
     return [
         table
-        for table in sorted(path.parent.glob(f"*_{suffix}.tsv"))
+        for folder in bids_levels(path)
+        for table in sorted(folder.glob(f"*_{suffix}.tsv"))
         if {part for part in table.name.split("_")[:-1] if not part.startswith("space-")} <= entities
     ]
 

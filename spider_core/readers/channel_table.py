@@ -17,6 +17,7 @@ class ChannelTable:
     names: tuple[str, ...]
     areas: tuple[str | None, ...]
     included: tuple[bool, ...]
+    area_column: str = "area"
 
 
 def read_channel_table(path: Path) -> ChannelTable:
@@ -25,7 +26,7 @@ def read_channel_table(path: Path) -> ChannelTable:
         names = clean_names(row["name"] for row in rows)
         column = find_column({name for row in rows for name in row.cells}, AREA_COLUMNS) or "area"
         included = (row.flag("include", row["status"].lower() != "bad") for row in rows)  # BIDS has a status
-        return ChannelTable(path, names, clean_areas([row[column] for row in rows], names), tuple(included))
+        return ChannelTable(path, names, clean_areas([row[column] for row in rows], names), tuple(included), column)
 
 
 def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
@@ -43,6 +44,10 @@ def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
         )
     if unknown := [table.names[row] for row in sorted(set(row_of.values()) - set(rows.values()))]:
         recording = noted(recording, f"{table.path.name} lists channels that are not in the file: {listing(unknown)}.")
+    if table.area_column != "area":
+        recording = noted(
+            recording, f"{table.path.name} has no column 'area', so '{table.area_column}' gave the areas."
+        )
     own = zip(recording.names, recording.areas, strict=True)
     areas = [(table.areas[rows[name]] if name in rows else None) or area for name, area in own]
     excluded = {name: "excluded by the channel table" for name, row in rows.items() if not table.included[row]}

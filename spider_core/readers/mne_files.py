@@ -16,6 +16,11 @@ from spider_core.recording import Recording, drop, noted, streamed
 
 _NEURAL = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr"}
 _OTHER_RATE = "sampled at another rate than the other channels"
+_AUXILIARY = re.compile(
+    r"eog|ecg|ekg|emg|resp|flow|thor|chest|abd|s[ap]o2|pulse|pleth|snor"
+    r"|temp(?!or)|pos(?!t)|event|mark|status|trig|acc_?[xyz]",
+    re.IGNORECASE,
+)
 _NOT_NEURAL_NAME = re.compile(r"[hv]?(eog|ecg|ekg|emg)", re.IGNORECASE)
 
 
@@ -36,8 +41,12 @@ def read(request: Request) -> Recording:
         ) from None
     require_whole(raw)
     rates, table = _own_rates(raw), request.table
-    unwanted = {name for name, used in zip(table.names, table.included, strict=True) if not used} if table else set()
-    usual = max(multimode(rate for name, rate in rates.items() if name not in unwanted), default=np.inf)
+    listed = dict(zip(table.names, table.included, strict=True)) if table else {}
+    unwanted = {name for name, included in listed.items() if not included}
+    choices = [name for name in rates if name not in unwanted]
+    choices = [name for name in choices if not _AUXILIARY.search(name)] or choices
+    choices = [name for name in choices if name in listed] or choices
+    usual = max(multimode(rates[name] for name in choices), default=np.inf)
     if not (odd := {name: _OTHER_RATE for name, rate in rates.items() if rate != usual}):
         return from_mne(raw)
     recording = from_mne(mne.io.read_raw(path, exclude=list(odd), verbose="error"))
@@ -55,7 +64,9 @@ def _own_rates(raw: Any) -> dict[str, float]:
 
 
 def _noting_rates(recording: Recording, names: list[str]) -> Recording:
-    note = f"Dropped {listing(names)}: {_OTHER_RATE}. To use them, resample all channels to the lowest rate."
+    note = (
+        f"Dropped {listing(names)}: {_OTHER_RATE}. A channel table can choose the others; to use both, resample them."
+    )
     return noted(recording, note) if names else recording
 
 
@@ -92,6 +103,9 @@ def from_mne(instance: Any, areas: Any = None) -> Recording:
     rates = {name.strip(): rate for name, rate in _own_rates(instance).items() if name.strip() in recording.names}
     slower = [name for name, rate in rates.items() if rate < min(max(rates.values()), info["sfreq"])]
     recording = _noting_rates(drop(recording, dict.fromkeys(slower, _OTHER_RATE)), slower)
+    if (fastest := max(rates.values(), default=np.inf)) < info["sfreq"]:
+        advice = f"Set max_frequency to {0.45 * fastest:g} or less."
+        recording = noted(recording, f"The channels were sampled at {fastest:g} Hz, and MNE upsampled them. {advice}")
     if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(name)]:
         recording = noted(recording, f"{listing(suspects)} may not be neural. A channel table can leave channels out.")
     return replace(recording, line_frequency=info["line_freq"], passband=(info["highpass"], info["lowpass"]))

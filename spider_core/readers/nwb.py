@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import reduce
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import h5py
@@ -29,6 +30,9 @@ def read(request: Request) -> Recording:
         usual = _usual(content, series)
         chosen = request.choose(usual, sorted(set(series) - set(usual)))
         recording = _units(content.units, request) if chosen == "units" else _series(series[chosen])
+        table = content.units if chosen == "units" else content.electrodes
+        if request.table and recording.numbered and table is not None and _has_two_numberings(table):
+            recording = noted(recording, "The channel table was joined on the file's names, which differ from its ids.")
         invalid = content.invalid_times
         if invalid is None or not len(invalid):
             return recording
@@ -92,6 +96,11 @@ def _names(table: Any, prefix: str) -> tuple[list[str], bool]:
     return [f"{prefix}{number}" for number in (ids if len(set(ids)) == len(ids) else range(len(ids)))], True
 
 
+def _has_two_numberings(table: Any) -> bool:
+    names, ids = _column(table, _NAME_COLUMNS) or [], [str(number) for number in table.id[:]]
+    return names != ids and bool(set(names) & set(ids))
+
+
 def _ragged(table: Any, name: str) -> list[np.ndarray]:
     column = table[name]
     if not hasattr(column, "target"):
@@ -105,7 +114,9 @@ def _unit_areas(units: Any) -> list[str] | None:
     if "electrodes" in units.colnames:
         region = units["electrodes"]
         if sites := _column(getattr(region, "target", region).table, AREA_COLUMNS):
-            return [sites[rows[0]] if len(rows) else "" for rows in _ragged(units, "electrodes")]
+            has_peak = "max_electrode" in units.colnames and hasattr(units["max_electrode"], "table")
+            rows = _ragged(units, "max_electrode" if has_peak else "electrodes")
+            return [mode(sites[row] for row in own) if len(own) else "" for own in rows]
     if "electrode_group" in units.colnames:
         return [group.location for group in units["electrode_group"][:]]
     return None

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from spider_core.errors import InputError, listing
 from spider_core.files import write_text
-from spider_core.formats import MNE_SUFFIXES
+from spider_core.formats import MNE_SUFFIXES, first_part
 from spider_core.settings_text import commented_config
 from spider_core.study.sessions import COLUMNS
 from spider_core.tables import write_table
@@ -50,14 +50,9 @@ def _recordings(folder: Path) -> Iterator[Path]:
             folders.clear()
             continue
         found = [name for name in (*folders, *files) if Path(name).suffix.lower() in (".nwb", *MNE_SUFFIXES)]
-        yield from (Path(here, name) for name in found if not name.startswith(".") and not _continues(name, files))
+        later_parts = {name for name in files if first_part(name) != name and first_part(name) in files}
+        yield from (Path(here, name) for name in found if not name.startswith(".") and name not in later_parts)
         folders[:] = [name for name in folders if name not in (*_NOT_RAW, *found) and not name.startswith(".")]
-
-
-def _continues(name: str, files: list[str]) -> bool:
-    """Whether this is a later part of a split FIF file, which is read along with the first."""
-    first = re.sub(r"(?<=_split-)\d+(?=_.*\.fif$)", "01", re.sub(r"-\d+(?=\.fif$)", "", name))
-    return first != name and first in files
 
 
 def _session_names(recordings: list[Path], folder: Path) -> list[str]:

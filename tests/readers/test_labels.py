@@ -83,6 +83,26 @@ def test_a_header_of_channel_numbers_is_joined_by_name(samples, tmp_path):
     assert sp.read(tmp_path / "a.csv", fs=100, channels=table).areas == ["A", "B", "C"]
 
 
+@pytest.mark.parametrize("listed", [("02", "01", "03"), (2, 1, 9)])
+def test_header_numbers_are_matched_as_numbers(listed, tmp_path):
+    pd.DataFrame(SAMPLES, columns=["01", "02", "03"]).to_csv(tmp_path / "a.csv", index=False)
+    table = write_rows(tmp_path / "t.tsv", [("name", "area"), *zip(listed, "BAC", strict=True)])
+    assert sp.read(tmp_path / "a.csv", fs=100, channels=table).areas[:2] == ["A", "B"]
+
+
+def test_a_struct_borrows_nothing_from_another_recording(tmp_path):
+    raw = {"data": SAMPLES, "names": np.array(NAMES, object), "fs": 50}
+    scipy.io.savemat(tmp_path / "a.mat", {"raw": raw, "clean": {"signal": SAMPLES[:, ::-1]}})
+    assert sp.read(tmp_path / "a.mat", series="clean", fs=100).names[0] == "channel1"
+
+
+def test_auxiliary_channels_do_not_outvote_the_eeg(tmp_path, rng):
+    rates = {"Fpz": 100, "Oz": 100, "Resp": 1, "Temp rectal": 1, "Event marker": 1}
+    signals = [edfio.EdfSignal(rng.standard_normal(30 * rate), rate, label=name) for name, rate in rates.items()]
+    edfio.Edf(signals).write(tmp_path / "a.edf")
+    assert sp.read(tmp_path / "a.edf").names == ["Fpz", "Oz"]
+
+
 def test_a_row_of_units_is_not_the_header(tmp_path):
     rows = [("time", *NAMES), ("ms", "uV", "uV", "[mV]"), *np.column_stack([np.arange(3000) * 10, SAMPLES])]
     spectrum = sp.cross_spectrum(sp.read(write_rows(tmp_path / "a.csv", rows, ",")))

@@ -61,3 +61,12 @@ def test_phy_converts_samples_and_never_runs_params(spikes, tmp_path):
     )
     result = sp.estimate(sp.cross_spectrum(sp.read(tmp_path)))
     assert result.sizes["source"] == 3 and strongest(result, 2) == {("unit0", "unit10"), ("unit10", "unit20")}
+
+
+def test_alf_acronyms_are_mapped_as_ids_are_and_clusters_count_from_zero(spikes, tmp_path):
+    write_alf(tmp_path / "alf", spikes)
+    np.save(tmp_path / "alf/clusters.brainLocationAcronyms_ccf_2017.npy", ["CA1", "VISp5", "DG-mo", "void"])
+    assert sp.read(tmp_path).areas == ["CA1", "VISp", "DG"]
+    np.save(tmp_path / "alf/spikes.clusters.npy", spikes[1] + 1)
+    with pytest.raises(sp.InputError, match="goes up to 4"):
+        sp.read(tmp_path)

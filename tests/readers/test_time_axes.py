@@ -35,6 +35,14 @@ def test_a_trial_column_makes_trials(tmp_path):
         sp.read(tmp_path / "a.csv", fs=100)
 
 
+@pytest.mark.parametrize("length", [200, 300, 2000], ids=["equal trials", "a short last one", "one trial"])
+def test_a_clock_that_runs_through_the_trials_is_kept(length, tmp_path):
+    table = pd.DataFrame(TRIALS.reshape(-1, 3), columns=NAMES).assign(trial=np.arange(2000) // length)
+    table.assign(time=100 + np.arange(2000) / 100, left=np.arange(2000)[::-1]).to_csv(tmp_path / "a.csv")
+    recording = sp.read(tmp_path / "a.csv")
+    assert recording.names == NAMES and recording.intervals.ravel()[[0, -1]] == pytest.approx([100, 120])
+
+
 def test_rows_that_run_backwards_are_refused(tmp_path):
     pd.DataFrame(TRIALS[0], columns=NAMES)[::-1].to_csv(tmp_path / "a.csv")
     with pytest.raises(sp.InputError, match="backwards"):
