@@ -15,7 +15,8 @@ from spider_core.inference.pdc import usable_bands
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.areas import members
 from spider_core.spectra.planning import plan_spectrum
-from spider_core.study.plan import StudyPlan, files_of
+from spider_core.study.markers import spectrum_marker
+from spider_core.study.plan import StudyPlan
 from spider_core.study.sessions import Source
 from spider_core.study.spectrum_job import open_session
 
@@ -86,7 +87,7 @@ def study_problems(plan: StudyPlan, usable: list[Checked], whole: bool) -> list[
 
 def preflight(plan: StudyPlan) -> None:
     """Check the sessions that are new or have changed, and refuse to start if any is unusable."""
-    fresh = [name for name in plan.sessions if _is_stale(Path(plan.spectrum(name)), plan.sessions[name])]
+    fresh = [name for name in plan.sessions if _is_stale(plan, name)]
     checked = check_sessions(plan, fresh)
     problems = [problem for found in checked for problem in found.problems]
     if plan.config.skip_unusable:
@@ -100,8 +101,5 @@ def preflight(plan: StudyPlan) -> None:
         raise InputError("\n".join(problems))
 
 
-def _is_stale(spectrum: Path, sources: list[Source]) -> bool:
-    named = [path for source in sources for path in (source.path, source.channels) if path]
-    if not spectrum.exists() or not all(Path(path).exists() for path in named) or not (files := files_of(sources)):
-        return True
-    return max(file.stat().st_ctime for file in files) >= spectrum.stat().st_mtime
+def _is_stale(plan: StudyPlan, session: str) -> bool:
+    return not all(Path(path).exists() for path in (plan.spectrum(session), *spectrum_marker(plan, session)))

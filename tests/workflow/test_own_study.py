@@ -44,6 +44,17 @@ def test_a_study_runs_and_recomputes_only_what_changed(tmp_path):
     assert run(target=flow) == {"spectra/s0.nc", "cube.nc", "repaired.nc", "flow.nc"}
 
 
+def test_a_change_is_seen_from_wherever_the_run_starts(tmp_path):
+    table, out = small_study(tmp_path / "data", 1), tmp_path / "out"
+    for window, is_spider in ((1, False), (2, True), (1, False)):
+        if is_spider:
+            spider("run", table, "--out", out, "--set", f"window={window}", "--", "cube.nc")
+        else:
+            snakemake("out/cube.nc", "--config", f"sessions={table}", "out=out", f"window={window}", cwd=tmp_path)
+        assert sp.load(out / "cube.nc").frequency[1] == 1 / window
+    assert "Nothing was computed" in spider("run", table, "--out", out, "--set", "window=100", succeeds=False)
+
+
 def test_awkward_names_stay_text(tmp_path):
     folder = tmp_path / "d é $HOME 'q' {x}"
     small_study(folder)

@@ -5,10 +5,11 @@ import time
 from pathlib import Path
 
 from spider_core.config import Config
+from spider_core.files import write_text
 from spider_core.paper.studies import paper_studies
 from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
 from spider_core.sources.studies import dataset_studies
-from spider_core.study import jobs
+from spider_core.study import jobs, markers
 from spider_core.study import resources as needs
 from spider_core.study.plan import code_version, demo_study, files_of, own_study
 
@@ -20,6 +21,8 @@ with jobs.refusals_stop():
     DEMO = demo_study(CONFIG)
     DATASETS = dataset_studies(CONFIG)
     PAPER_STUDIES = paper_studies(CONFIG, DATASETS)
+    if OWN and workflow.is_main_process:
+        write_text(markers.PLANNED, f"{STARTED}\n")
 
 # The wildcard `study` is a study's output folder, with its final slash.
 STUDIES = {plan.folder: plan for plan in (DEMO, *DATASETS.values(), *PAPER_STUDIES.values(), OWN) if plan}
@@ -53,6 +56,16 @@ def truth_of(wildcards):
 
 def of_session(method):
     return lambda wildcards: getattr(plan_of(wildcards), method)(wildcards.session)
+
+
+def made_from(step):
+    return lambda wildcards: markers.step_marker(plan_of(wildcards), step)
+
+
+def reason_to_mark(wildcards):
+    """A missing file is made only if its input is newer than what depends on it, and this one always is."""
+    marker = Path(wildcards.study + markers.FOLDER, wildcards.step, wildcards.digest)
+    return ancient(markers.PLANNED) if marker.exists() else markers.PLANNED
 
 
 def setting(name):

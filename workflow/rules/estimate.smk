@@ -1,9 +1,29 @@
 # From each session's files to the flow.
 
 
+# Replaces a step's marker. Its content must be new each time, or Snakemake would take it for unchanged.
+rule mark_change:
+    input:
+        reason_to_mark,
+    output:
+        f"{{study}}{markers.FOLDER}/{{step}}/{{digest,[0-9a-f]+}}",
+    log:
+        f"{{study}}{markers.FOLDER}/{{step}}/{{digest}}.log",
+    localrule: True
+    threads: 1
+    resources:
+        mem_mb=100,
+        runtime=1,
+    params:
+        folder=subpath(output[0], parent=True),
+    shell:
+        'rm -f -- {params.folder:q}/* && echo "$(date) $$" 2> {log:q} > {output:q}'
+
+
 rule compute_spectrum:
     input:
         of_session("made_files"),
+        lambda wildcards: markers.spectrum_marker(plan_of(wildcards), wildcards.session),
     output:
         "{study}spectra/{session}.nc",
     log:
@@ -24,7 +44,8 @@ rule compute_spectrum:
 
 rule stitch_cube:
     input:
-        spectra_of,
+        spectra=spectra_of,
+        marker=made_from("cube"),
     output:
         "{study}cube.nc",
     log:
@@ -43,6 +64,7 @@ rule stitch_cube:
 rule repair_cube:
     input:
         "{study}cube.nc",
+        made_from("flow"),
     output:
         "{study}repaired.nc",
     log:
@@ -60,6 +82,7 @@ rule repair_cube:
 rule factorize_cube:
     input:
         "{study}repaired.nc",
+        made_from("flow"),
     output:
         "{study}flow.nc",
     log:
@@ -80,6 +103,7 @@ rule fit_spectra:
     input:
         spectra=spectra_of,
         cube="{study}cube.nc",
+        marker=made_from("flow"),
     output:
         "{study}flow.nc",
     log:

@@ -5,6 +5,7 @@ rule draw_surrogates:
     input:
         spectra=spectra_of,
         flow="{study}flow.nc",
+        marker=made_from("tests"),
     output:
         "{study}surrogates/{job}.nc",
     log:
@@ -24,6 +25,7 @@ rule judge_study:
     input:
         spectra=spectra_of,
         flow="{study}flow.nc",
+        marker=made_from("verdict"),
     output:
         "{study}verdict.nc",
     log:
@@ -66,6 +68,7 @@ rule write_report:
         significance="{study}significance.nc",
         verdict="{study}verdict.nc",
         truth=truth_of,
+        marker=made_from("report"),
     output:
         report("{study}report.html", caption="../report/study.rst", category="Studies"),
     log:

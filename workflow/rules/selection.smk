@@ -3,7 +3,9 @@
 
 rule select_sessions:
     input:
-        spectra_of,
+        spectra=spectra_of,
+        sessions_marker=made_from("cube"),
+        marker=made_from("selection"),
     output:
         dataset="{study}selection.nc",
         table="{study}selection.tsv",
@@ -24,6 +26,7 @@ rule estimate_selected:
     input:
         spectra=spectra_of,
         selection="{study}selection.nc",
+        marker=made_from("flow"),
     output:
         "{study}selected_flow.nc",
     log:

@@ -3,7 +3,7 @@ from spider_core.study.jobs import job
 
 with job(snakemake.log):
     write_selection(
-        snakemake.input,
+        snakemake.input.spectra,
         snakemake.params.settings,
         snakemake.params.simulated,
         snakemake.output.dataset,
