@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from spider_core.errors import InputError
+from spider_core.errors import InputError, listing
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block, Spectra, Study
 from spider_core.inference.estimate import estimate_study, settled_settings
@@ -22,13 +22,14 @@ from spider_core.inference.refit import refitter
 from spider_core.inference.resolution import beyond_noise, with_less_jump
 from spider_core.inference.result import EDGE, NATS
 from spider_core.inference.sharpening import sharpened
-from spider_core.inference.stitching import aligned_blocks, pool, pooled_jump
+from spider_core.inference.stitching import aligned_blocks, linked_groups, pool, pooled_jump
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import chunks, own_threads, parallel_map
 from spider_core.settings import EstimateSettings, NullSettings
 
 FEWEST_RESAMPLES = 10
 _BIAS_ALLOWANCE = 2.0
+_BLURRED, _STRONG = 0.03, 10
 _NUDGE = 0.25  # of the jump: the whole of it could leave no valid spectrum
 _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
@@ -53,7 +54,9 @@ def edge_significance(
     """
     test = NullSettings.checked({"n_null": n_null, "seed": seed})
     study = Study(spectra, EstimateSettings.checked({"method": method or "stitch"} | settings))
-    if method is None and not settings.keys() - {"bands"} and not (study.recorded.T @ study.recorded).all():
+    observed = study.recorded.T @ study.recorded
+    group = linked_groups(observed)
+    if method is None and not settings.keys() - {"bands"} and (~observed & (group[:, None] == group)).any():
         study.settings = study.settings.model_copy(update={"method": "auto"})
     if reason := why_untestable(study, test.n_draws()):
         raise InputError(reason)
@@ -77,7 +80,7 @@ def why_untestable(study: Study[EstimateSettings], n_draws: int) -> str | None:
 def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
     """Sums over the numbered resamples, which jobs can add up, and the statistic itself."""
     settings, blocks = study.settings, aligned_blocks(study, with_folds=True)
-    if settings.method != "joint" and settings.penalty is None:
+    if settings.method != "joint":
         settings = settings.model_copy(update={"penalty": 0.0})  # the lasso leaks strong edges into absent ones
     fit = refitter(len(study.nodes), settings, near=blocks)
 
@@ -145,6 +148,11 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     centre = parts[0].centre_flow.values[0]
     unbiased = np.sqrt((2 * centre - flow[0]).clip(0, centre))
     margin = special.stdtrit(freedom, 0.975) * np.sqrt((flow[0] - root_flow[0] ** 2).clip(0))
+    # Where the tapers smooth away much of a strong edge, neither its test nor its sampling interval says enough.
+    statistic, smoothing = parts[0].statistic.values[0], parts[0].smoothing.values[0]
+    blurred = off_diagonal & (smoothing > _BLURRED * statistic) & (statistic > _STRONG * error[0] + 1e-3)
+    blurred &= statistic > 0.3 * statistic[off_diagonal].max()
+    highest = unbiased + margin + blurred * np.sqrt(smoothing / 2)
     edges = zip(estimate.band_low.values, estimate.band_high.values, strict=True)
     result = xr.Dataset(
         {
@@ -155,7 +163,7 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
             "flow_low": (EDGE, np.minimum((unbiased - margin).clip(0) ** 2, estimate.flow.values), NATS),
             "flow_high": (
                 EDGE,
-                np.maximum((unbiased + margin) ** 2 * estimate.linked.values, estimate.flow.values),
+                np.maximum(highest**2 * estimate.linked.values, estimate.flow.values),
                 NATS,
             ),
             **estimate[["flow", "n_sessions", "imputed"]].data_vars,
@@ -168,6 +176,12 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
         },
     )
     notes = [f"{n_failed} of {n_resamples} resampled estimates did not converge. Raise penalty."] if n_failed else []
+    if blurred.any():
+        names = (f"{estimate.source.values[j]} to {estimate.target.values[i]}" for i, j in np.argwhere(blurred))
+        notes.append(
+            f"The tapers smooth away much of the flow from {listing(names, 4)}, so it is too low and may not test as "
+            "significant. Lengthen window, or lower time_bandwidth."
+        )
     if estimate.imputed.any() and estimate.attrs["method"] != "joint":
         notes.append(
             "Edge tests take the completion of unseen pairs as true. Where it is wrong, an indirect path or a common "

@@ -1,6 +1,7 @@
 """Session spectra as plain arrays on one grid, with nodes numbered across the study."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, cast
@@ -156,12 +157,14 @@ class _Header:
     kinds: tuple[str, ...]
     has_areas: bool
     numbered: bool
+    free_phases: bool
     top: float
     step: float
     n_averages: float
     n_folds: int
     notes: list[str]
     rank: tuple
+    content: int  # equal for copies of one measured spectrum
 
     @classmethod
     def of(cls, spectrum: xr.Dataset, session: str, position: int) -> "_Header":
@@ -182,12 +185,14 @@ class _Header:
             tuple(spectrum.kind.values) if "kind" in spectrum else ("signal",) * len(names),
             bool("is_area" in spectrum and spectrum.is_area.any()),
             bool(spectrum.attrs.get("numbered") and not spectrum.is_area.all()),
+            recorded(spectrum, "settings", {}).get("reduction") == "spectral" and bool((spectrum.n_channels > 1).any()),
             float(frequencies[-1]),
             float(frequencies[-1]) / (len(frequencies) - 1),
             n_averages,
             spectrum.sizes["fold"] if "folds" in spectrum else 0,
             list(recorded(spectrum, "warnings")),
             (-len(names), sorted(names), -n_averages, roughness),
+            hash(power.tobytes()) if "folds" in spectrum else position,
         )
 
 
@@ -236,6 +241,16 @@ def _mismatches(headers: Sequence[_Header], nodes: Sequence[str]) -> list[str]:
         notes.append(
             f"Sessions {listing(numbered)} give their channels only numbers, and equal numbers were taken to be the "
             "same node. If they are not, give names or areas in a channel table."
+        )
+    if any(header.free_phases for header in headers):
+        notes.append(
+            "Reduction 'spectral' gives each area an arbitrary phase at each frequency, which leaks flow into the "
+            "reverse direction. Check any arrow with reduction 'mean'."
+        )
+    counts = Counter(header.content for header in headers)
+    if copies := [header.session for header in headers if counts[header.content] > 1]:
+        notes.append(
+            f"Sessions {listing(copies)} repeat the same data, which makes noise look reliable. Keep one each."
         )
     lowest = min(headers, key=lambda header: header.top)
     if max(header.top for header in headers) > 1.01 * lowest.top:

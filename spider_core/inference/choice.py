@@ -1,7 +1,7 @@
 """Settle what the settings leave to the data: the method of `auto`, a joint structure, a cross-validated penalty."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ class Choice:
     reason: str
     scores: dict[str, Any] = field(default_factory=dict)
     start: Parameters | None = None  # the joint model of the training folds
+    missed: Sequence[list[int]] = ()  # pairs of nodes whose coupling that model does not describe
 
 
 def choose(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> Choice:
@@ -75,21 +76,21 @@ def _penalty(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) 
 
 def _joint_structure(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> Choice:
     best = search(blocks, n_nodes, settings)
-    structure = best.structure
+    structure, missed = best.structure, np.empty((0, 2), int)
     reason = (
         f"The joint model has order {structure.order} ({structure.own_order} within nodes), "
         f"{structure.shared_inputs} shared input(s), {'' if structure.sensor_noise else 'no '}sensor noise and "
         f"penalty {structure.penalty:g}."
     )
-    scores = {}
+    scores: dict[str, Any] = {}
     if held_out.have_folds(blocks):
         training, test = held_out.split(blocks, held_out.TRAINING, "minimum_phase")
         cube = whitened_cube(best.fit.parameters, training)
         error, lagged = held_out.misfit(cube, training, test)
         scores = {"misfit": error / lagged if lagged > 0 else 1.0, "joint_deviance": held_out.deviance(cube, test)}
-    return Choice(
-        settings.model_copy(update=asdict(structure) | {"method": "joint"}), reason, scores, best.fit.parameters
-    )
+        missed = np.argwhere(np.triu(held_out.missed_pairs(cube, training, test)))
+    chosen = settings.model_copy(update=asdict(structure) | {"method": "joint"})
+    return Choice(chosen, reason, scores, best.fit.parameters, missed.tolist())
 
 
 def _joint_or_stitch(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) -> Choice:
@@ -130,4 +131,4 @@ def _joint_or_stitch(blocks: Sequence[Block], n_nodes: int, settings: EstimateSe
             return stitch_because(f"it explains {theirs:.0%} of hidden pairs and the joint model {ours:.0%}", scores)
         merit = f" and explains {ours:.0%} of hidden pairs, against {theirs:.0%} for stitch"
     reason = f"Chose joint, as it misses only {max(scores['misfit'], 0):.0%} of the lagged coupling{merit}."
-    return Choice(joint.settings, f"{reason} {joint.reason}", scores, joint.start)
+    return replace(joint, reason=f"{reason} {joint.reason}", scores=scores)

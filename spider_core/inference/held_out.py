@@ -70,6 +70,20 @@ def deviance(cube: np.ndarray, blocks: Sequence[Block]) -> float:
     return total / weight
 
 
+def missed_pairs(cube: np.ndarray, first: Sequence[Block], second: Sequence[Block]) -> np.ndarray:
+    """Pairs with a residual that clearly repeats in independent folds, and is a good part of their coherency."""
+    products, squares, coupling = np.zeros((3, *cube.shape[1:]))
+    for one, other in zip(first, second, strict=True):
+        model = cube[:, *one.pairs]
+        agreement = one.n_averages * ((one.csd - model) * (other.csd - model).conj()).real
+        products[one.pairs] += agreement.mean(axis=0)
+        # Tapers make neighbouring frequencies alike, by the share of the lags that they let through.
+        noise = one.n_averages / other.n_averages / 2 / (one.lag_window**2).sum()
+        squares[one.pairs] += noise
+        coupling[one.pairs] += one.n_averages * (one.csd.imag * other.csd.imag).mean(axis=0)
+    return (products > 6 * np.sqrt(squares)) & (products > 0.3 * coupling) & ~np.eye(len(products), dtype=bool)
+
+
 def misfit(cube: np.ndarray, first: Sequence[Block], second: Sequence[Block]) -> tuple[float, float]:
     """The squared error of a cube, in the metric of the likelihood, and the same for a cube without lags.
 

@@ -13,8 +13,16 @@ def causal_half(values: np.ndarray) -> np.ndarray:
 
 
 def minimum_phase_factor(power: np.ndarray) -> np.ndarray:
-    """The causal, causally invertible filter of each column of `power` (frequency, node), from its cepstrum."""
-    return np.exp(causal_half(np.log(power)))
+    """The causal, causally invertible filter of each column of `power` (frequency, node), from its cepstrum.
+
+    A slow node's peak at zero is narrower than the grid, and would alias in the cepstrum. So the one pole that
+    explains the first two bins is taken out first.
+    """
+    angles = np.linspace(0, np.pi, len(power))[:, None]
+    excess = (power[0] / power[1] - 1).clip(1e-12) / (2 - 2 * np.cos(angles[1]))  # pole / (1 - pole) ** 2
+    pole = 2 * excess / (2 * excess + 1 + np.sqrt(4 * excess + 1))
+    first_order = 1 - pole * np.exp(-1j * angles)
+    return np.exp(causal_half(np.log(power * np.abs(first_order) ** 2))) / first_order
 
 
 def normalizing_factors(power: np.ndarray, normalization: str | None) -> np.ndarray:

@@ -17,7 +17,7 @@ from spider_core.spectra.areas import members, polarities, spectral_loading
 from spider_core.spectra.dataset import MATRIX, diagonal, spectrum_dataset, unpack
 from spider_core.spectra.planning import plan_spectrum
 from spider_core.spectra.screening import Screened, screen
-from spider_core.spectra.windows import Windows
+from spider_core.spectra.windows import Windows, look_like_trials
 
 _HELD_TRANSFORMS = 6_000_000  # complex numbers held between matrix products
 _MAX_ESTIMATES = 256  # windows times tapers in one product; more is no faster
@@ -176,11 +176,17 @@ def _quality_notes(spectrum: xr.Dataset, screened: Screened, settings: SpectrumS
     if screened.n_skipped:
         total = screened.n_skipped + len(screened.windows)
         notes.append(f"Skipped {screened.n_skipped} of {total} windows that hold missing (NaN) or bad samples.")
+    if settings.remove_evoked is None and not screened.recording.in_trials and look_like_trials(screened.recording):
+        notes.append(
+            "The intervals are equally long, like trials. If they are locked to a stimulus, its response reads as flow "
+            "from early to late nodes. Set remove_evoked to true, or to false if they are not."
+        )
     analogue = np.isin(spectrum.kind.values, ("field", "signal"))
     if analogue.any():
         power = diagonal(spectrum.csd.values)[:, analogue]
         notes += quality.band_limits(power, frequencies, screened.recording.passband)
         if settings.line_frequency != 0:
             smoothing = settings.time_bandwidth / settings.window
-            notes += quality.mains_hum(power, frequencies, spectrum.row.values[analogue].tolist(), smoothing)
+            removed = any(len(transform.sampler.hum) for transform in screened.transforms)
+            notes += quality.mains_hum(power, frequencies, spectrum.row.values[analogue].tolist(), smoothing, removed)
     return notes

@@ -10,6 +10,8 @@ import numpy as np
 from scipy import fft
 
 _MAX_ORDER = 32
+_SLOW = 1.2
+_EXTRAPOLATION = 0.9  # leaves the least phase error over first-order poles from 0.9 to 1
 
 
 @dataclass(frozen=True)
@@ -40,20 +42,38 @@ def autocovariance(samples: np.ndarray) -> np.ndarray:
     return fft.irfft(power, padded, axis=0)[: order + 1]
 
 
-def fit_whitener(covariance: np.ndarray, n_samples: int) -> Whitener:
+def halved(samples: np.ndarray) -> np.ndarray:
+    """Each window as two, each without its own mean."""
+    half = len(samples) // 2
+    parts = np.concatenate([samples[:half], samples[half : 2 * half]], axis=1)
+    return parts - parts.mean(axis=0)
+
+
+def _first_reflection(covariance: np.ndarray, of_halves: np.ndarray) -> np.ndarray:
+    """Windows lose their means, which hides a memory longer than they are. Halves lose twice as much of it."""
+    whole, half = (1 - own[1] / np.where(own[0] > 0, own[0], 1) for own in (covariance, of_halves))
+    return np.where(half > _SLOW * whole, np.maximum(whole - _EXTRAPOLATION * (half - whole), whole / 10), whole) - 1
+
+
+def fit_whitener(covariance: np.ndarray, of_halves: np.ndarray, n_samples: int) -> Whitener:
     """Levinson's recursion for all nodes at once, each stopped at the order that BIC prefers."""
     max_order, n_nodes = len(covariance) - 1, covariance.shape[1]
     correlation = covariance / np.where(covariance[0] > 0, covariance[0], 1)
     filters = np.zeros((max_order + 1, max_order + 1, n_nodes))  # (order, lag, node)
     filters[:, 0] = 1
     errors = np.full((max_order + 1, n_nodes), 1 + 1e-10)  # the excess keeps band-limited data solvable
-    for order in range(1, max_order + 1):
-        previous = filters[order - 1, :order]
-        reflection = -(previous * correlation[order:0:-1]).sum(axis=0) / errors[order - 1]
-        filters[order, :order] = previous
-        filters[order, 1 : order + 1] += reflection * previous[::-1]
+
+    def extend(order: int, reflection: np.ndarray) -> None:
+        filters[order, :order], filters[order, order] = filters[order - 1, :order], 0
+        filters[order, 1 : order + 1] += reflection * filters[order - 1, order - 1 :: -1]
         errors[order] = errors[order - 1] * (1 - reflection**2)
+
+    for order in range(1, max_order + 1):
+        extend(order, -(filters[order - 1, :order] * correlation[order:0:-1]).sum(axis=0) / errors[order - 1])
     criterion = n_samples * np.log(errors) + 2 * np.arange(max_order + 1)[:, None] * np.log(n_samples)
+    if max_order and len(of_halves) > 1:
+        for order in range(1, max_order + 1):
+            extend(order, filters[order, order].copy() if order > 1 else _first_reflection(covariance, of_halves))
     chosen, nodes = criterion.argmin(axis=0), np.arange(n_nodes)
     longest = chosen.max()
     start_up = np.zeros((n_nodes, longest, longest))

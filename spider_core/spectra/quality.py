@@ -27,7 +27,9 @@ def too_little_data(n_averages: float, n_nodes: int, top: float, settings: Spect
     return notes
 
 
-def mains_hum(power: np.ndarray, frequencies: np.ndarray, names: Sequence[str], smoothing: float) -> list[str]:
+def mains_hum(
+    power: np.ndarray, frequencies: np.ndarray, names: Sequence[str], smoothing: float, removed: bool
+) -> list[str]:
     """`power` is (frequency, node)."""
     notes = []
     for line in (50.0, 60.0):
@@ -38,9 +40,10 @@ def mains_hum(power: np.ndarray, frequencies: np.ndarray, names: Sequence[str], 
         background = np.max([np.median(power[side], axis=0) for side in sides if side.any()], axis=0)
         humming = power[np.abs(distance).argmin()] > _HUM * background
         if humming.any():
+            remedy = "the hum's exact frequency, or shorten window," if removed else f"{line:g}"
             notes.append(
                 f"{listing(np.array(names)[humming])}: a peak at {line:g} Hz looks like mains hum, which reads as "
-                f"coupling. Set line_frequency to {line:g} to remove it."
+                f"coupling. Set line_frequency to {remedy} to remove it."
             )
     return notes
 

@@ -16,7 +16,7 @@ from spider_core.spectra.windows import samples_per_window
 
 _TAPS = 6  # with twofold oversampling, aliases stay below 1e-4
 _PHASES = 4096
-_MAX_HARMONICS = 8
+_MAX_HARMONICS = 40
 
 
 class Sampler(ABC):

@@ -9,7 +9,7 @@ from scipy import fft
 
 from spider_core.parallel import chunks
 from spider_core.settings import SpectrumSettings
-from spider_core.spectra.prewhitening import Whitener, autocovariance, fit_whitener
+from spider_core.spectra.prewhitening import Whitener, autocovariance, fit_whitener, halved
 from spider_core.spectra.samplers import Sampler, nuisance_basis, project_out
 from spider_core.spectra.survey import BATCH
 from spider_core.spectra.tapers import slepian_tapers
@@ -45,7 +45,8 @@ class Transform:
         stretches = chunks(len(windows), 1 + _PILOT_SAMPLES // (16 * self.sampler.length))[::stride]
         parts = [samples for part in stretches for _, samples in self._batches(windows[part])]
         n_samples = sum(samples.shape[0] * samples.shape[1] for samples in parts)
-        self.whitener = fit_whitener(np.sum([autocovariance(samples) for samples in parts], axis=0), n_samples)
+        whole, halves = (np.sum(list(map(autocovariance, own)), axis=0) for own in (parts, map(halved, parts)))
+        self.whitener = fit_whitener(whole, halves, n_samples)
 
     @cached_property
     def _tapers(self) -> np.ndarray:

@@ -66,11 +66,14 @@ def grid_shape(recording: Recording, settings: SpectrumSettings) -> tuple[float,
     return top, int(np.ceil(top * settings.window - 0.01)) + 1
 
 
-def removes_evoked(recording: Recording, settings: SpectrumSettings) -> bool:
+def look_like_trials(recording: Recording, fewest: int = _MIN_TRIALS_FOR_EVOKED) -> bool:
     lengths = np.diff(recording.intervals).ravel()
-    equal = np.ptp(lengths) < 1e-3 * lengths.max()
+    return bool(len(lengths) >= fewest and np.ptp(lengths) < 1e-3 * lengths.max())
+
+
+def removes_evoked(recording: Recording, settings: SpectrumSettings) -> bool:
     if settings.remove_evoked is None:
-        return bool(recording.in_trials and equal and len(lengths) >= _MIN_TRIALS_FOR_EVOKED)
-    if settings.remove_evoked and not (equal and len(lengths) > 1):
+        return recording.in_trials and look_like_trials(recording)
+    if settings.remove_evoked and not look_like_trials(recording, 2):
         raise InputError("remove_evoked needs two or more trials of equal length. Cut them so, or unset it.")
     return settings.remove_evoked

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 from scipy.stats import false_discovery_control
 
 import spider_core as sp
@@ -8,6 +9,7 @@ from spider_core.analysis.significance import benjamini_hochberg
 from spider_core.inference.pdc import total_flow
 from spider_core.simulate.studies import observe, resonators, sparse_graph
 from spider_core.simulate.var import overlapping_blocks
+from tests.helpers import driven, spectrum_of, warnings_of
 from tests.known_models import MODELS, edge, exact_blocks, from_matrices
 
 RELAY = from_matrices([[[0.3, 0, 0], [0.6, 0.3, 0], [0, 0.6, 0.3]]], np.eye(3) + 0.3)
@@ -47,6 +49,35 @@ def test_the_surrogate_null_is_not_fooled_by_unequal_spectra_and_shared_input(rn
         spectra = observe(resonators(6, rng, 64), overlapping_blocks(6, 4), 3840, rng, 64)
         p_values.append(sp.hierarchy(spectra, {"theta": (4, 8)}, n_null=19).p_value.item())
     assert np.count_nonzero(np.array(p_values) <= 0.05) <= 4 and 0.35 < np.mean(p_values) < 0.7
+
+
+def test_slow_nodes_with_a_shared_input_have_no_edge_and_no_direction(rng):
+    found = 0
+    for _ in range(5):
+        shocks = 0.65 * rng.standard_normal((3, 120_000)) + rng.standard_normal(120_000)
+        slow = [lfilter([1], [1, -pole], own) for pole, own in zip((0.999, 0.95, 0.8), shocks, strict=True)]
+        spectrum = spectrum_of(np.transpose(slow), 200)
+        found += (sp.edge_significance(spectrum, n_null=20).q_value < 0.05).any()
+    assert found <= 1
+
+
+def test_a_penalty_does_not_make_an_indirect_path_significant(rng):
+    result = sp.edge_significance(observe(RELAY, [(0, 1, 2)], 60_000, rng, 64), n_null=20, penalty=0.1)
+    assert edge(result, 1, 3, "q_value") > 0.05 > edge(result, 1, 2, "q_value")
+
+
+def test_an_edge_that_the_tapers_blur_gets_a_warning_and_a_wide_interval(rng):
+    rhythm = [1, -1.8 * np.cos(2 * np.pi * 8 / 200), 0.81]
+    source = lfilter([1], rhythm, rng.standard_normal(60_000))
+    samples = np.column_stack([source, 0.5 * np.roll(source, 2) + rng.standard_normal(60_000)])
+    result = sp.edge_significance(spectrum_of(samples, 200, ["x1", "x2"]), n_null=20)
+    exact = np.log1p(0.25 / np.abs(np.fft.fft(rhythm, 4096)) ** 2).mean() / 2
+    assert "from x1 to x2, so it is too low" in warnings_of(result)
+    assert edge(result, 1, 2, "flow_low") < exact < edge(result, 1, 2, "flow_high")
+
+
+def test_copies_of_a_session_get_a_warning():
+    assert "repeat the same data" in warnings_of(sp.estimate([spectrum_of(driven()), spectrum_of(driven())]))
 
 
 def test_a_spectrum_without_folds_is_refused():

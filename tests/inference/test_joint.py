@@ -70,6 +70,30 @@ def test_networks_that_trap_a_simple_descent_gain_no_false_edge(seed):
     assert correlation(result.flow.values, true, ~np.eye(8, dtype=bool)) > 0.85
 
 
+def sessions_with_delays(design, edges, rng):
+    """White nodes named by letters, with edges given as (source, target, lag, weight)."""
+    spectra = []
+    for names in design:
+        signals = {name: rng.standard_normal(12_000) for name in sorted(set("".join(design)))}
+        for source, target, lag, weight in edges:
+            signals[target] += weight * np.roll(signals[source], lag)
+        spectra.append(spectrum_of(np.column_stack([signals[name] for name in names]), 200, list(names)))
+    return spectra
+
+
+@pytest.mark.parametrize("design", [("ABX", "CDX"), ("AB", "CD")], ids=["linked", "unlinked"])
+def test_a_recorded_delay_is_not_relayed_through_unseen_pairs(design, rng):
+    result = sp.estimate(sessions_with_delays(design, [("A", "B", 2, 0.8), ("C", "D", 2, 0.8)], rng), "joint")
+    flows = result.flow.to_series()
+    assert flows[flows > 0.01].to_dict() == pytest.approx({("B", "A"): 0.247, ("D", "C"): 0.247}, abs=0.02)
+    assert "misses" not in warnings_of(result)
+
+
+def test_a_pair_that_the_joint_model_misses_is_named(rng):
+    edges = [("A", "B", 1, 0.8), ("B", "C", 1, 0.8), ("D", "E", 12, 0.15)]
+    assert "of D and E." in warnings_of(sp.estimate(sessions_with_delays(["ABCDE"], edges, rng), "joint", order=1))
+
+
 def test_areas_of_spikes(rng):
     trains, areas = population(rng, {"A": 4, "B": 3, "C": 2})
     assert strongest(sp.estimate(spike_spectrum(trains, 100, areas), "joint"), 2) == {("A", "B"), ("B", "C")}

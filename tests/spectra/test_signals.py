@@ -153,3 +153,9 @@ def test_areas_pool_their_channels(rng):
 def test_bad_input_is_refused_with_the_remedy(make, message):
     with pytest.raises(sp.InputError, match=message):
         make()
+
+
+def test_high_harmonics_of_the_mains_are_removed(rng):
+    hum = np.sin(2 * np.pi * 450 * np.arange(20_000) / 1000)[:, None]
+    spectrum = spectrum_of(rng.standard_normal((20_000, 3)) + 5 * hum, 1000, line_frequency=50)
+    assert abs(spectrum.csd.sel(frequency=450)[0, 1]) < 0.5 * abs(spectrum.csd.sel(frequency=425)[0, 0])

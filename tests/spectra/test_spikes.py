@@ -152,3 +152,10 @@ def test_the_papers_rules_drop_and_say_why_and_the_default_keeps_everything(rng)
     assert "0.2 Hz" in reasons["u36"] and "fewer than 5" in reasons["u7"] and "10%" in reasons["many"]
     default = spike_spectrum(trains, 100, areas)
     assert default.n_channels.values.tolist() == [7, 4, 25] and list(dropped_from(default)) == ["u37"]
+
+
+def test_intervals_that_look_like_trials_get_a_warning(rng):
+    trials = np.arange(10)[:, None] * 3 + [0, 2]
+    recording = sp.Recording.from_spikes(np.sort(rng.uniform(0, 30, (2, 600))), trials, ["a", "b"])
+    assert "remove_evoked" in sp.cross_spectrum(recording).attrs["warnings"]
+    assert "remove_evoked" not in sp.cross_spectrum(recording, remove_evoked=False).attrs["warnings"]

@@ -9,6 +9,7 @@ from spider_core.inference.blocks import Block
 from spider_core.inference.held_out import observed_pairs
 from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.observations import coarse_size, coarse_spectrum
+from spider_core.inference.stitching import linked_groups
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
 
 # Tapers make neighbouring frequencies alike. This only sets the scale of the penalty, which is then searched.
@@ -40,7 +41,10 @@ class Likelihood:
         self.slot_nodes = np.concatenate([block.nodes for block in blocks])
         per_node = counts @ sizes / n_nodes
         self.n_observations = min(per_node * len(blocks[0].csd) / _BINS_PER_ESTIMATE, _PRACTICALLY_EXACT)
-        self.unseen = ~observed_pairs(blocks, n_nodes)
+        observed = observed_pairs(blocks, n_nodes)
+        group = linked_groups(observed)
+        self.free = (group[:, None] == group) & ~np.eye(n_nodes, dtype=bool)  # no coupling between unlinked groups
+        self.unseen = self.free & ~observed
         self.batches = []
         for size in np.unique(sizes):
             sessions = np.flatnonzero(sizes == size)
@@ -87,7 +91,7 @@ class Likelihood:
         by_lag = 2 * np.tensordot(parameters.delays(self.angles), spectrum @ pulled, (0, 0)).real.swapaxes(1, 2)
         by_innovations = np.tensordot(transfer.conj(), pulled, ((0, 1), (0, 1))).real
         return value, Parameters(
-            by_lag[: len(parameters.couplings)] * (1 - np.eye(self.n_nodes)),
+            by_lag[: len(parameters.couplings)] * self.free,
             np.einsum("lii->li", by_lag),
             np.diag(by_innovations) * np.exp(parameters.log_variance),
             2 * by_innovations @ parameters.loadings,

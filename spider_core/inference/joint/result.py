@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from spider_core.errors import listing
 from spider_core.inference.blocks import Block
 from spider_core.inference.choice import MOST_MISFIT, Choice
 from spider_core.inference.joint.fit import factor_of, fit_blocks
@@ -39,6 +40,12 @@ def joint_estimate(cube: xr.Dataset, blocks: Sequence[Block], choice: Choice) ->
         notes.append(
             f"The joint model misses {min(misfit, 1):.0%} of the lagged coupling in held-out data, so its flow may "
             "mislead. Use method 'auto' or 'stitch'."
+        )
+    elif choice.missed:
+        pairs = (" and ".join(cube.row.values[pair]) for pair in choice.missed)
+        notes.append(
+            f"The joint model misses coupling that repeats in held-out data, of {listing(pairs, 4)}. It may have a "
+            "longer delay than the model: raise order, or compare with method 'stitch'."
         )
     warn(estimate, notes)
     return estimate

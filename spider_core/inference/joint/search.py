@@ -19,6 +19,7 @@ _PENALTY_FACTORS = (0.25, 0.5, 2.0)
 _FIRST_PENALTY, _LIGHT_PENALTY = 2.0, 0.25
 _TRIAL_ITERATIONS = 80
 _MAX_STEPS = 8
+_CLEAR_EDGE = 0.05
 _LONGEST_PLAIN = 4
 _LEAST_SHARE = 0.005
 
@@ -98,6 +99,13 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         if plain := parallel_map(attempt, allowed(_plain(best.structure, first.penalty))):
             rival = min(plain, key=lambda trial: trial.loss)
             best = pruned(rival) if rival.loss < best.loss + least_gain(best) else best
+    # A recorded edge with a long delay fits just as well as two short unseen ones, by way of a third node.
+    # On a tie, the model with fewer edges wins.
+    if n_relays := _count_relays(best, training.unseen):
+        longer = parallel_map(attempt, allowed(_longer(best.structure, longest)))
+        simpler = [trial for trial in longer if _edges(trial).sum() < _edges(best).sum()]
+        direct = [trial for trial in simpler if _count_relays(trial, training.unseen) < n_relays]
+        best = min([*direct, best], key=lambda trial: trial.loss + (3 + n_nodes / 5) * (trial is best))
     penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
     other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
     return other if other.loss < best.loss - (3 + n_nodes / 5) / 3 else best
@@ -125,6 +133,22 @@ def _plain(structure: Structure, penalty: float) -> Iterator[Structure]:
             yield Structure(order, own_order, 0, False, penalty)
             if structure.shared_inputs:
                 yield Structure(order, own_order, 0, True, penalty)
+
+
+def _longer(structure: Structure, longest: int) -> Iterator[Structure]:
+    for order in _ORDERS:
+        if structure.order < order <= min(2 * structure.order, 2 * _LONGEST_PLAIN, longest):
+            yield replace(structure, order=order, own_order=max(order, structure.own_order))
+
+
+def _edges(trial: Trial) -> np.ndarray:
+    return np.linalg.norm(trial.fit.parameters.couplings, axis=0) > _CLEAR_EDGE
+
+
+def _count_relays(trial: Trial, unseen: np.ndarray) -> int:
+    """Recorded pairs that are joined by two unseen edges in a row."""
+    edges = _edges(trial) & unseen
+    return int(np.count_nonzero((edges @ edges) & ~unseen))
 
 
 def _poorer(structure: Structure) -> Iterator[Structure]:
