@@ -19,6 +19,7 @@ _PENALTY_FACTORS = (0.25, 0.5, 2.0)
 _FIRST_PENALTY, _LIGHT_PENALTY = 2.0, 0.25
 _TRIAL_ITERATIONS = 80
 _MAX_STEPS = 8
+_MOST_RELAYS = 8
 _CLEAR_EDGE = 0.05
 _LONGEST_PLAIN = 4
 _LEAST_SHARE = 0.005
@@ -100,11 +101,11 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
             rival = min(plain, key=lambda trial: trial.loss)
             best = pruned(rival) if rival.loss < best.loss + least_gain(best) else best
     # A recorded edge with a long delay fits just as well as two short unseen ones, by way of a third node.
-    # On a tie, the model with fewer edges wins.
-    if n_relays := _count_relays(best, training.unseen):
+    # On a tie, the model with fewer edges wins. A network full of such paths would have shown its longer lags.
+    if 0 < (n_relays := _count_relays(best, training.unseen)) <= _MOST_RELAYS:
         longer = parallel_map(attempt, allowed(_longer(best.structure, longest)))
         simpler = [trial for trial in longer if _edges(trial).sum() < _edges(best).sum()]
-        direct = [trial for trial in simpler if _count_relays(trial, training.unseen) < n_relays]
+        direct = [trial for trial in simpler if _count_relays(trial, training.unseen) <= n_relays // 2]
         best = min([*direct, best], key=lambda trial: trial.loss + (3 + n_nodes / 5) * (trial is best))
     penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
     other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
