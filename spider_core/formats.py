@@ -100,4 +100,5 @@ def source_files(path: Path) -> list[Path]:
                 files.add(other)
         if kind == "bids":
             files |= {file for up in bids_levels(recording) for end in ("tsv", "json") for file in up.glob(f"*.{end}")}
+            files = {file for file in files if file.stem != "participants"}  # it changes with each new subject
     return sorted(file for file in files if file.is_file())

@@ -16,4 +16,5 @@ def test_later_parts_of_a_split_file_count_as_inputs(tmp_path):
 def test_inherited_sidecars_count_as_inputs(tmp_path):
     names = "sub-1/eeg/sub-1_task-a_eeg.edf", "task-a_channels.tsv", "dataset_description.json", "sub-2/sub-2_scans.tsv"
     *inputs, _ = touched(tmp_path, *names)
+    touched(tmp_path, "participants.tsv")
     assert set(source_files(inputs[0])) == set(inputs)

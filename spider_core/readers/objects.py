@@ -1,6 +1,6 @@
 """Objects of pynapple and Neo, told apart by what they offer, so that neither library has to be installed."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +23,9 @@ def from_pynapple(data: Any, areas: Labels) -> Recording:
         areas = list(data.get_info(column))
     if not hasattr(data, "d"):
         units = list(data.keys())
-        if hasattr(areas, "items") and set(units) & set(keyed := dict(areas.items())):  # type: ignore[union-attr]
+        keyed = dict(areas.items()) if areas is not None and hasattr(areas, "items") else {}
+        # A Series' row numbers can match some units by chance.
+        if (any if isinstance(areas, Mapping) else all)(unit in keyed for unit in units):
             areas = [keyed.get(unit) for unit in units]
         spikes = Recording.from_spikes(
             [data[unit].t for unit in units], support, [f"unit{unit}" for unit in units], areas

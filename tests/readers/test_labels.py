@@ -35,6 +35,11 @@ def test_keyed_areas_are_joined_by_name(keyed, rng):
     assert sp.Recording.from_pynapple(group, keyed({5: "five", 2: "two"})).areas == ["two", "five"]
 
 
+def test_row_numbers_are_not_taken_for_units(rng):
+    group = pynapple.TsGroup(dict(zip((1, 2), map(pynapple.Ts, trains(rng)), strict=True)))
+    assert sp.Recording.from_pynapple(group, pd.Series(["first", "second"])).areas == ["first", "second"]
+
+
 def test_two_columns_of_a_table_stay_in_step():
     table = pd.DataFrame({"name": [2, 0, 1], "area": ["A", "B", "C"]})
     assert sp.Recording.from_signals(SAMPLES, 100, table.name, table.area).areas == ["A", "B", "C"]
