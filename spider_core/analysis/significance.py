@@ -22,7 +22,7 @@ from spider_core.inference.refit import refitter
 from spider_core.inference.resolution import beyond_noise, with_less_jump
 from spider_core.inference.result import EDGE, NATS
 from spider_core.inference.sharpening import sharpened
-from spider_core.inference.stitching import aligned_blocks, linked_groups, pool, pooled_jump
+from spider_core.inference.stitching import aligned_blocks, linked_pairs, pool
 from spider_core.notes import encode, recorded, warn
 from spider_core.parallel import chunks, own_threads, parallel_map
 from spider_core.settings import EstimateSettings, NullSettings
@@ -55,8 +55,7 @@ def edge_significance(
     test = NullSettings.checked({"n_null": n_null, "seed": seed})
     study = Study(spectra, EstimateSettings.checked({"method": method or "stitch"} | settings))
     observed = study.recorded.T @ study.recorded
-    group = linked_groups(observed)
-    if method is None and not settings.keys() - {"bands"} and (~observed & (group[:, None] == group)).any():
+    if method is None and not settings.keys() - {"bands"} and (~observed & linked_pairs(observed)).any():
         study.settings = study.settings.model_copy(update={"method": "auto"})
     if reason := why_untestable(study, test.n_draws()):
         raise InputError(reason)
@@ -94,8 +93,8 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     centre = refit(blocks)[0]
     smooth = refit([replace(block, lag_window=np.ones_like(block.lag_window)) for block in blocks])[0]
     leak = {}
-    n_averages = pool(blocks, len(study.nodes), settings, None).n_averages
-    if (jump := beyond_noise(pooled_jump(blocks, len(study.nodes)), n_averages)).any():
+    cube = pool(blocks, len(study.nodes), settings, None)
+    if cube.jump is not None and (jump := beyond_noise(cube.jump, cube.n_averages)).any():
         nudged = refit([with_less_jump(block, _NUDGE * jump) for block in blocks])[0]
         leak["leak"] = (_SPAN, np.tensordot(weights, np.abs((centre - nudged) / _NUDGE) ** 2, 1))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spider_core.inference.blocks import Block
-from spider_core.inference.stitching import linked_groups
+from spider_core.inference.stitching import linked_pairs
 from spider_core.spectra.dataset import diagonal
 
 MIN_FOLDS = 4
@@ -48,8 +48,7 @@ def hide_pairs(blocks: Sequence[Block], n_nodes: int, seed: int = 0) -> tuple[li
         has_both = all(len(rest) < len(block.nodes) for rest in outside)
         kept += [block.only(rest) for rest in (outside if has_both else [np.arange(len(block.nodes))])]
     still_seen = observed_pairs(kept, n_nodes)
-    group = linked_groups(still_seen)
-    return kept, observed_pairs(blocks, n_nodes) & ~still_seen & (group[:, None] == group)
+    return kept, observed_pairs(blocks, n_nodes) & ~still_seen & linked_pairs(still_seen)
 
 
 def explained_share(predicted: np.ndarray, actual: np.ndarray, hidden: np.ndarray) -> float:

@@ -1,6 +1,6 @@
 """Pool the sessions' blocks into one cube."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class Cube:
     csd: np.ndarray  # zero where no session saw the pair
     n_sessions: np.ndarray
     n_averages: np.ndarray  # effective, for each pair
+    jump: np.ndarray | None = None  # the mean of `Block.jump`; a stored cube has none
 
     @property
     def observed(self) -> np.ndarray:
@@ -49,30 +50,31 @@ def with_chosen_signs(blocks: Sequence[Block], n_nodes: int, settings: StitchSet
 def pool(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings, signs: list[np.ndarray] | None) -> Cube:
     """The mean of each entry over the blocks that hold it."""
     total = np.zeros((len(blocks[0].csd), n_nodes, n_nodes), complex)
-    weights, variance = np.zeros((2, n_nodes, n_nodes))
+    weights, variance, jumps, counts = np.zeros((4, n_nodes, n_nodes))
     n_sessions = np.zeros((n_nodes, n_nodes), int)
     for i, block in enumerate(blocks):
         weight = block.n_averages if settings.pooling == "weighted" else 1.0
-        total[:, *block.pairs] += block.csd * (weight * np.outer(signs[i], signs[i]) if signs else weight)
+        flips = np.outer(signs[i], signs[i]) if signs else 1.0
+        total[:, *block.pairs] += block.csd * (weight * flips)
+        jumps[block.pairs] += 0 if block.jump is None else block.n_averages * (block.jump * flips)
+        counts[block.pairs] += block.n_averages
         weights[block.pairs] += weight
         variance[block.pairs] += weight**2 / block.n_averages
         n_sessions[block.pairs] += 1
     total /= np.where(n_sessions, weights, 1)
-    return Cube(total, n_sessions, weights**2 / np.where(n_sessions, variance, 1))
-
-
-def pooled_jump(blocks: Iterable[Block], n_nodes: int) -> np.ndarray:
-    """The mean imaginary coherency at the top frequency, of blocks whose signs are chosen."""
-    total, weights = np.zeros((2, n_nodes, n_nodes))
-    for block in blocks:
-        total[block.pairs] += 0 if block.jump is None else block.n_averages * block.jump
-        weights[block.pairs] += block.n_averages
-    return total / np.where(weights, weights, 1)
+    return Cube(
+        total, n_sessions, weights**2 / np.where(n_sessions, variance, 1), jumps / np.where(n_sessions, counts, 1)
+    )
 
 
 def linked_groups(observed: np.ndarray) -> np.ndarray:
     """A number for each node, shared by nodes that some chain of sessions connects."""
     return connected_components(observed, directed=False)[1]
+
+
+def linked_pairs(observed: np.ndarray) -> np.ndarray:
+    group = linked_groups(observed)
+    return group[:, None] == group
 
 
 def stitch(study: Study) -> xr.Dataset:
@@ -106,10 +108,9 @@ def stitch(study: Study) -> xr.Dataset:
             "warnings": encode(study.notes),
         },
     )
-    aligned = (block.with_signs(sign[i, block.nodes]) for i, block in enumerate(study))
-    jump = pooled_jump(aligned, len(study.nodes))
+    assert cube.jump is not None
     notes = study.new_notes + _coverage_notes(cube, study.nodes) + _session_notes(study, cube, sign)
-    warn(dataset, notes + resolution_notes(cube.csd, jump, cube.n_averages, study.nodes, study.frequencies[-1]))
+    warn(dataset, notes + resolution_notes(cube.csd, cube.jump, cube.n_averages, study.nodes, study.frequencies[-1]))
     return dataset
 
 

@@ -87,7 +87,7 @@ def _clusters(folder: Path, clusters: np.ndarray, area_map: AreaMap) -> tuple[Se
     areas: Sequence[str | None]
     if acronyms := _find(folder, "clusters.brainLocationAcronyms*"):
         names = [label(name) for name in load_array(acronyms)]
-        areas = area_map(ids_of(names)) if ids_of(names).any() else names
+        areas = area_map(known) if (known := ids_of(names)).any() else names
     elif ids := _find(folder, "clusters.brainLocationIds*"):
         areas = area_map(load_array(ids))
     elif ids := _find(folder, "channels.brainLocationIds*"):

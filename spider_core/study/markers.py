@@ -4,11 +4,10 @@ Snakemake remembers a job's parameters in the folder where it was started, and t
 remember for current. A marker lies with the results, so a change is seen wherever and however the run is started.
 """
 
-import hashlib
 import json
 
 from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
-from spider_core.study.plan import StudyPlan, code_version
+from spider_core.study.plan import StudyPlan, code_version, digest
 
 FOLDER = ".made_from"
 PLANNED = ".snakemake/spider.planned"  # written anew by each run
@@ -35,5 +34,5 @@ def step_marker(plan: StudyPlan, step: str) -> list[str]:
 
 def _marker(plan: StudyPlan, step: str, causes: object) -> list[str]:
     """The other studies lie at fixed places below the working directory, and need none."""
-    digest = hashlib.sha256(json.dumps(causes, default=str).encode()).hexdigest()[:16]
-    return [f"{plan.folder}{FOLDER}/{step}/{digest}"] if plan.own_files else []
+    name = digest([json.dumps(causes, default=str).encode()])
+    return [f"{plan.folder}{FOLDER}/{step}/{name}"] if plan.own_files else []

@@ -46,7 +46,7 @@ class StudyPlan:
     def fingerprint(self, session: str) -> str:
         """Changes when a file of the user's does, even if an older one takes its place."""
         files = files_of(self.sessions[session]) if self.own_files else []
-        return _digest(f"{file} {(status := file.stat()).st_size} {status.st_mtime_ns}".encode() for file in files)
+        return digest(f"{file} {(status := file.stat()).st_size} {status.st_mtime_ns}".encode() for file in files)
 
 
 def files_of(sources: list[Source]) -> list[Path]:
@@ -89,8 +89,8 @@ def code_version(*parts: str) -> str:
     package = Path(spider_core.__file__).parent
     files = [*package.glob("*.py"), *(file for part in parts for file in package.glob(f"{part}/**/*.*"))]
     files = [file for file in files if "__pycache__" not in file.parts]
-    return _digest(file.read_bytes() for file in sorted(files))
+    return digest(file.read_bytes() for file in sorted(files))
 
 
-def _digest(pieces: Iterable[bytes]) -> str:
+def digest(pieces: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(pieces)).hexdigest()[:16]

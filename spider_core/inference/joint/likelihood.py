@@ -9,7 +9,7 @@ from spider_core.inference.blocks import Block
 from spider_core.inference.held_out import observed_pairs
 from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.observations import coarse_size, coarse_spectrum
-from spider_core.inference.stitching import linked_groups
+from spider_core.inference.stitching import linked_pairs
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
 
 # Tapers make neighbouring frequencies alike. This only sets the scale of the penalty, which is then searched.
@@ -42,8 +42,7 @@ class Likelihood:
         per_node = counts @ sizes / n_nodes
         self.n_observations = min(per_node * len(blocks[0].csd) / _BINS_PER_ESTIMATE, _PRACTICALLY_EXACT)
         observed = observed_pairs(blocks, n_nodes)
-        group = linked_groups(observed)
-        self.free = (group[:, None] == group) & ~np.eye(n_nodes, dtype=bool)  # no coupling between unlinked groups
+        self.free = linked_pairs(observed) & ~np.eye(n_nodes, dtype=bool)  # no coupling between unlinked groups
         self.unseen = self.free & ~observed
         self.batches = []
         for size in np.unique(sizes):

@@ -49,10 +49,11 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
     longest = min(len(training.angles) - 2, _ORDERS[-1])
     uncoupled = first_guess(training, Structure(1, min(longest, 4), 0, False, 0))
     baseline = test(uncoupled)[0] * test.n_observations
+    tie = 3 + n_nodes / 5  # nats
 
     def least_gain(trial: Trial) -> float:
         """Nats that a richer model must earn. Tiny shares of the coupling are mostly the tapers' smoothing."""
-        return max(3 + n_nodes / 5, _LEAST_SHARE * (baseline - trial.loss))
+        return max(tie, _LEAST_SHARE * (baseline - trial.loss))
 
     def attempt(structure: Structure, parent: Trial | None = None, iterations: int = 400) -> Trial:
         found = fit(training, structure, parent.fit.parameters if parent else None, iterations)
@@ -106,10 +107,10 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         longer = parallel_map(attempt, allowed(_longer(best.structure, longest)))
         simpler = [trial for trial in longer if _edges(trial).sum() < _edges(best).sum()]
         direct = [trial for trial in simpler if _count_relays(trial, training.unseen) <= n_relays // 2]
-        best = min([*direct, best], key=lambda trial: trial.loss + (3 + n_nodes / 5) * (trial is best))
+        best = min([*direct, best], key=lambda trial: trial.loss + tie * (trial is best))
     penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
     other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
-    return other if other.loss < best.loss - (3 + n_nodes / 5) / 3 else best
+    return other if other.loss < best.loss - tie / 3 else best
 
 
 def _richer(structure: Structure, longest: int) -> Iterator[Structure]:
