@@ -106,7 +106,7 @@ def _first_spikes(spikes: Spikes, units: Sequence[list[int]], enough: int) -> tu
     stop = sample[enough // stride] if enough // stride < len(sample) else np.inf
     trains = [np.concatenate([spikes.times[i][: spikes.times[i].searchsorted(stop)] for i in own]) for own in units]
     times = np.concatenate(trains)
-    order = np.argsort(times)
+    order = np.argsort(times, kind="stable")  # which merges the sorted trains
     return times[order], np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order]
 
 

@@ -1,6 +1,6 @@
 """Multitaper cross-spectra of a recording, streamed a few windows at a time."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,10 @@ from spider_core.spectra.dataset import MATRIX, diagonal, spectrum_dataset, unpa
 from spider_core.spectra.lagged import SignalTransform, common_gain, lag_variables, lagged_covariance, longest_lag
 from spider_core.spectra.mixing import leaking_waveforms
 from spider_core.spectra.planning import plan_spectrum
+from spider_core.spectra.products import add_products, add_unit_products, batched_transforms
 from spider_core.spectra.screening import Screened, screen
-from spider_core.spectra.transform import Transform
-from spider_core.spectra.windows import Windows, look_like_trials
-from spider_core.threads import chunks, own_threads, parallel_map
-
-_HELD_TRANSFORMS = 6_000_000  # complex numbers held between matrix products
-_MAX_ESTIMATES = 256  # windows times tapers in one product; more is no faster
+from spider_core.spectra.windows import look_like_trials
+from spider_core.threads import own_threads, parallel_map
 
 
 @lists_settings(SpectrumSettings)
@@ -128,33 +125,6 @@ def _describe_nodes(screened: Screened) -> xr.Dataset:
     return nodes
 
 
-def _transforms(groups: Sequence[Transform], windows: Windows) -> Iterator[tuple[Windows, np.ndarray]]:
-    """Batches of shape (frequency, window x taper, channel). Each reuses the memory of the one before."""
-    first = groups[0]
-    edges = np.cumsum([0] + [transform.n_channels for transform in groups])
-    n_frequencies, n_tapers = len(first.frequencies), first.settings.n_tapers
-    size = min(_HELD_TRANSFORMS // (n_frequencies * edges[-1]), _MAX_ESTIMATES) // n_tapers
-    batches = chunks(len(windows), size)
-    dtype = np.result_type(np.complex64, *(transform.dtype for transform in groups))
-    held = np.empty((n_frequencies, batches[0].stop, n_tapers, edges[-1]), dtype)
-    for batch in batches:
-        out = held[:, : batch.stop - batch.start]
-        for transform, start, stop in zip(groups, edges[:-1], edges[1:], strict=True):
-            transform.write(windows[batch], out[..., start:stop])
-        yield windows[batch], out.reshape(n_frequencies, -1, edges[-1])
-
-
-def _add_products(transforms: np.ndarray, packed: np.ndarray) -> None:
-    """Add the real plus the imaginary part of X_row conj(X_column): half the work of a complex product."""
-    for part in chunks(len(transforms), 60_000 // transforms[0].size):
-        parts = np.concatenate([transforms[part].real, transforms[part].imag], axis=1)
-        real, imaginary = np.split(parts, 2, axis=1)
-        mixed = np.empty_like(parts)
-        np.add(real, imaginary, out=mixed[:, : real.shape[1]])
-        np.subtract(imaginary, real, out=mixed[:, real.shape[1] :])
-        packed[part] += mixed.swapaxes(1, 2) @ parts
-
-
 def _average(
     screened: Screened,
     names: list[str],
@@ -179,14 +149,18 @@ def _average(
     lags = np.zeros((2, len(folds), longest_lag(len(first.frequencies)) + 1, n_signals, n_signals))
 
     def fill(fold: int) -> None:
+        if first.sliding is not None and project is None:
+            add_unit_products(first, windows[folds[fold]], packed[fold])
+            packed[fold] *= dtype.type(1 / counts[fold])
+            return
         collecting = [source.collecting() for source in sources]
         products = np.zeros((2, len(first.frequencies), n_signals, n_signals))
-        for batch, transforms in _transforms(collecting or screened.transforms, windows[folds[fold]]):
-            _add_products(project(transforms) if project else transforms, packed[fold])
+        for batch, transforms in batched_transforms(collecting or screened.transforms, windows[folds[fold]]):
+            add_products(project(transforms) if project else transforms, packed[fold])
             if sources:
                 plain, whitened = np.concatenate([source.take_signals(batch) for source in collecting], axis=-1)
-                _add_products(plain, products[0])
-                _add_products(whitened, products[1])
+                add_products(plain, products[0])
+                add_products(whitened, products[1])
         packed[fold] *= dtype.type(1 / counts[fold])
         if sources:
             lags[0, fold] = lagged_covariance(products[0], common_gain(sources) / counts[fold])
@@ -214,9 +188,9 @@ def _spectral_components(
         offset += len(group.names)
     n_frequencies = len(screened.transforms[0].frequencies)
     within = [np.zeros((n_frequencies, len(own), len(own))) for own in channels]
-    for _, transforms in _transforms(screened.transforms, screened.windows):
+    for _, transforms in batched_transforms(screened.transforms, screened.windows):
         for own, packed in zip(channels, within, strict=True):
-            _add_products(transforms[..., own], packed)
+            add_products(transforms[..., own], packed)
     components = parallel_map(lambda packed: spectral_loading(unpack(packed), settings.reduction == "spectral"), within)
     explained = np.array([share for _, share in components])
     keep = np.flatnonzero(explained >= settings.min_explained)

@@ -204,6 +204,7 @@ def _kernel() -> tuple[np.ndarray, np.ndarray]:
     return offsets, np.exp(2.3 * _TAPS * (np.sqrt(1 - (2 * offsets / _TAPS) ** 2) - 1))
 
 
+@cache
 def _response(count: int, n_cells: int) -> np.ndarray:
     """The kernel's, at the first multiples of half a cycle per window."""
     offsets, weights = (values[::64] for values in _kernel())

@@ -5,10 +5,13 @@ frequency bin. Tapering is then a short weighted sum of neighbouring bins of the
 from the window's middle the weights are real, and one small matrix product gives every taper at a frequency.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spider_core.spectra.samplers import SpikeSampler
+from spider_core.spectra.samplers import CACHED, SpikeSampler
+from spider_core.threads import chunks
 
 _MARGIN = 4  # half bins beyond the tapers' bandwidth, which fits them to within single precision
 
@@ -24,15 +27,28 @@ class SlidingTapers:
         self._weights = (gain[:, None, None] * weights.T).astype(np.float32)  # (frequency, taper, half bin)
         self._scale = sampler.half_bin_scale(2 * len(gain) - 1 + self._reach)
 
-    def write(self, starts: np.ndarray, loading: np.ndarray | None, out: np.ndarray) -> None:
-        """Fill `out`, of shape (frequency, window, taper, channel).
-
-        Each frequency and taper is turned by a phase that all channels share, and that cancels in their products.
-        """
-        first = 0
+    def _half_bins(self, starts: np.ndarray, loading: np.ndarray | None, n_channels: int) -> np.ndarray:
+        """(real or imaginary, half bin, window x channel), from `_reach` half bins below zero."""
+        reach, first = self._reach, 0
+        held = np.empty((2, reach + len(self._scale), len(starts), n_channels), np.float32)
         for half_bins in self._sampler.half_bins(starts, loading, self._scale):
-            two_sided = np.concatenate([half_bins[self._reach : 0 : -1].conj(), half_bins]).view(np.float32)
-            neighbours = sliding_window_view(two_sided, 2 * self._reach + 1, axis=0)[::2].swapaxes(2, 3)
             last = first + half_bins.shape[1]
-            np.matmul(self._weights[:, None], neighbours, out=out[:, first:last].view(np.float32))
+            held[0, reach:, first:last], held[1, reach:, first:last] = half_bins.real, half_bins.imag
             first = last
+        held[0, :reach], held[1, :reach] = held[0, 2 * reach : reach : -1], -held[1, 2 * reach : reach : -1]
+        return held.reshape(2, held.shape[1], -1)
+
+    def tapered(
+        self, starts: np.ndarray, loading: np.ndarray | None, n_channels: int
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """A few frequencies at a time, so that they stay in the cache: (frequency, 2, taper x window, channel).
+
+        The second axis holds the real and the imaginary part. Each frequency and taper is turned by a phase that all
+        channels share, and that cancels in their products.
+        """
+        held = self._half_bins(starts, loading, n_channels)
+        neighbours = sliding_window_view(held, 2 * self._reach + 1, axis=1)[:, ::2].transpose(1, 0, 3, 2)
+        n_frequencies, n_tapers, _ = self._weights.shape
+        for part in chunks(n_frequencies, CACHED // (2 * n_tapers * held.shape[2])):
+            parts = self._weights[part, None] @ neighbours[part]
+            yield part, parts.reshape(len(parts), 2, -1, n_channels)

@@ -30,7 +30,8 @@ def spike_artefacts(spikes: Spikes, starts: np.ndarray, window: float) -> np.nda
     gaps, moments, last = [], [], starts[0]
     for batch in chunks(len(starts), int(_BATCH / (rate * window))):
         edges = starts[batch.start], starts[batch.stop] if batch.stop < len(starts) else spans[-1, 1]
-        times = np.sort(np.concatenate([train[slice(*train.searchsorted(edges))] for train in spikes.times]))
+        times = np.concatenate([train[slice(*train.searchsorted(edges))] for train in spikes.times])
+        times.sort(kind="stable")  # which merges the sorted trains
         moments.append(times[crowd - 1 :][times[crowd - 1 :] - times[: 1 - crowd] < _INSTANT])
         times = np.concatenate([[last], times, spans[-1, 1:] if batch.stop == len(starts) else []])
         long = np.flatnonzero(np.diff(times) > shortest / 2)

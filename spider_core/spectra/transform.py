@@ -84,7 +84,7 @@ class Transform:
         return gain.astype(self.dtype)
 
     @cached_property
-    def _sliding(self) -> SlidingTapers | None:
+    def sliding(self) -> SlidingTapers | None:
         """For many single units. It turns each taper's phase, so no other group may be multiplied with this one."""
         is_plain = self.whitener is None and self.evoked is None and not self.shares_clock
         fits = self.dtype is np.float32 and self._fft_length == self.sampler.length
@@ -94,9 +94,10 @@ class Transform:
 
     def write(self, windows: Windows, out: np.ndarray) -> None:
         """Fill `out`, of shape (frequency, window, taper, channel)."""
-        if self._sliding is not None:
-            for batch in chunks(len(windows), 4 * BATCH // self.sampler.cost):
-                self._sliding.write(windows.starts[batch], self.loading, out[:, batch])
+        if self.sliding is not None:
+            for part, parts in self.sliding.tapered(windows.starts, self.loading, self.n_channels):
+                by_window = parts.reshape(len(parts), 2, -1, len(windows), self.n_channels).swapaxes(2, 3)
+                out.real[part], out.imag[part] = by_window[:, 0], by_window[:, 1]
             return
         tapers: np.ndarray = self._tapers.astype(self.dtype)[:, None, :, None]
         for batch, samples in self._batches(windows):
