@@ -87,7 +87,33 @@ def load(path: PathLike) -> xr.Dataset:
     >>> sp.load("spectrum.nc").csd.equals(spectrum.csd)
     True
     """
-    return _load(Path(path), [])
+    path = Path(path)
+    with _readable(path), xr.open_dataset(path, engine="netcdf4") as stored:
+        _require_known_format(path, stored.attrs.get("format_version"))
+        dataset = stored.load()
+    for name in [str(name).removesuffix("_real") for name in dataset.data_vars if str(name).endswith("_real")]:
+        if f"{name}_imag" in dataset:
+            real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]
+            joined = real.copy(data=_complex(real.values, imaginary.values))
+            dataset = dataset.drop_vars([real.name, imaginary.name]).assign({name: joined})
+    return dataset.drop_encoding()
+
+
+def read_arrays(path: Path, names: Sequence[str]) -> list[np.ndarray]:
+    """The values of floating-point variables, in a tenth of the time that opening the file as a dataset takes."""
+    import h5py
+
+    with _readable(path), h5py.File(path, "r") as file:
+        return [
+            file[name][()] if name in file else _complex(file[f"{name}_real"][()], file[f"{name}_imag"][()])
+            for name in names
+        ]
+
+
+def _complex(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    joined = real.astype(np.result_type(real, np.complex64))
+    joined.imag = imaginary
+    return joined
 
 
 def read_attributes(path: PathLike) -> dict[str, Any]:
@@ -106,51 +132,7 @@ def _readable(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: not a whole netCDF file ({error}). Delete it and compute it again.") from None
 
 
-def _load(path: Path, leave_out: list[str]) -> xr.Dataset:
-    with _readable(path), xr.open_dataset(path, engine="netcdf4", drop_variables=leave_out) as stored:
-        _require_known_format(path, stored.attrs.get("format_version"))
-        dataset = stored.load()
-    for name in [str(name).removesuffix("_real") for name in dataset.data_vars if str(name).endswith("_real")]:
-        if f"{name}_imag" in dataset:
-            real, imaginary = dataset[f"{name}_real"], dataset[f"{name}_imag"]
-            joined = real.copy(data=real.values + 1j * imaginary.values)
-            dataset = dataset.drop_vars([real.name, imaginary.name]).assign({name: joined})
-    return dataset.drop_encoding()
-
-
 def _require_known_format(path: Path, version: object) -> None:
     if not isinstance(version, int | np.integer):
         raise InputError(f"{path}: it has no format_version, so SPIDER did not write it. Open it with xarray.")
     refuse_newer(path, int(version))
-
-
-_ROOM = 2e8  # bytes
-# Spectra by their file's identity. A worker runs several steps of one study, and need not read them for each.
-_kept: dict[tuple[int, ...], xr.Dataset] = {}
-
-
-class StoredSpectra(Sequence[xr.Dataset]):
-    """Spectrum files that are read when asked for. Those of a small study then stay in memory."""
-
-    def __init__(self, paths: Sequence[PathLike], with_folds: bool, with_lags: bool = False) -> None:
-        self._paths = [Path(path) for path in paths]
-        self._leave_out = [] if with_folds else ["folds"]
-        self._leave_out += [] if with_lags else ["plain_lags", "whitened_lags"]
-        self._identities = [(s.st_size, s.st_dev, s.st_ino, s.st_ctime_ns) for s in map(Path.stat, self._paths)]
-        self._all_fit = sum(identity[0] for identity in self._identities) <= _ROOM
-        for identity in _kept.keys() - set(self._identities):
-            del _kept[identity]
-
-    def with_lags(self) -> "StoredSpectra":
-        """The same files read whole. Only arrows need their lagged covariances."""
-        return StoredSpectra(self._paths, with_folds=True, with_lags=True)
-
-    def __len__(self) -> int:
-        return len(self._paths)
-
-    def __getitem__(self, i: int) -> xr.Dataset:  # type: ignore[override]
-        if not self._all_fit:
-            return _load(self._paths[i], self._leave_out)
-        if (identity := self._identities[i]) not in _kept:
-            _kept[identity] = _load(self._paths[i], [])
-        return _kept[identity].drop_vars(self._leave_out, errors="ignore")

@@ -1,7 +1,7 @@
 """Processes that run the steps' bodies, one job after another.
 
 Starting Python and importing its libraries takes longer than a short session's spectrum, so a worker is kept for
-the next job. One whose job failed is not. Each ends when the process that started it does.
+the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it.
 """
 
 import gc
@@ -16,6 +16,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from spider_core.pipeline.job_context import job, log_failure
 from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.steps import STEPS
@@ -23,6 +25,8 @@ from spider_core.pipeline.steps import STEPS
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
+_MOST_RETAINED = 8e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
+_READY, _SPENT = "ready", "spent"
 _idle: queue.LifoQueue[subprocess.Popen[str]] = queue.LifoQueue()
 
 
@@ -33,8 +37,11 @@ def run(one: Job, log: str, threads: int) -> bool:
     worker = _worker()
     assert worker.stdin and worker.stdout
     print(json.dumps(request), file=worker.stdin, flush=True)
-    if worker.stdout.readline():
-        _idle.put(worker)
+    if answer := worker.stdout.readline().strip():
+        if answer == _READY:
+            _idle.put(worker)
+        else:
+            worker.communicate()
         one.remember()
         return True
     if (status := worker.wait()) < 0 and status != -signal.SIGINT:  # the user knows of their own Ctrl-C
@@ -76,7 +83,7 @@ def serve(*modules: str) -> None:
             import_module(module)
     for line in sys.stdin:
         _do(**json.loads(line))
-        print("done", file=answers, flush=True)
+        print(_READY if psutil.Process().memory_info().rss < _MOST_RETAINED else _SPENT, file=answers, flush=True)
         gc.collect()  # closes the files that readers left open
         gc.freeze()  # what is left is imported code, which later collections need not walk
 

@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 import spider_core as sp
+from spider_core.io import stored_spectra
 from spider_core.io.files import atomic
 from tests.helpers import driven, spectrum_of
 
@@ -14,6 +15,17 @@ def test_every_result_survives_a_round_trip(tmp_path):
         loaded = sp.load(tmp_path / "ä $x.nc")
         xr.testing.assert_equal(loaded, dataset)
         assert loaded.attrs["settings"] == dataset.attrs["settings"]
+
+
+@pytest.mark.parametrize("room", [0, 1e9])
+def test_stored_spectra_are_the_same_whether_or_not_they_fit_in_memory(room, tmp_path, monkeypatch):
+    monkeypatch.setattr(stored_spectra, "_ROOM", room)
+    sp.save(spectrum_of(driven()), path := tmp_path / "s.nc")
+    whole, spectra = sp.load(path), stored_spectra.StoredSpectra([path], with_folds=False)
+    xr.testing.assert_identical(spectra[0], whole.drop_vars(["folds", "plain_lags", "whitened_lags"]))
+    xr.testing.assert_identical(spectra.with_lags()[0], whole)
+    sp.save(other := spectrum_of(driven(seed=1)), path)
+    xr.testing.assert_equal(spectra.with_lags()[0], other)
 
 
 def test_plain_xarray_opens_a_file(tmp_path):

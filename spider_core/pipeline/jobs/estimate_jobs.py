@@ -10,7 +10,8 @@ from spider_core.errors import InputError
 from spider_core.inference.stitched import Completed, Stitched
 from spider_core.inference.stitching import stitch
 from spider_core.inference.study import Study
-from spider_core.io.storage import StoredSpectra, load, read_attributes, save
+from spider_core.io.storage import load, save
+from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.recording.notes import encode, recorded
 from spider_core.settings import EstimateSettings, StitchSettings
 
@@ -19,7 +20,8 @@ Values = Mapping[str, Any]
 
 def usable_spectra(paths: Sequence[str], with_folds: bool) -> tuple[StoredSpectra, dict[str, str]]:
     """The spectra of the sessions that were not skipped, and attributes that say where all came from."""
-    attributes = {path: read_attributes(path) for path in paths}
+    every = StoredSpectra(paths, with_folds)
+    attributes = {path: every.attributes(i) for i, path in enumerate(paths)}
     skipped = {own["session"]: own["reason"] for own in attributes.values() if "reason" in own}
     usable = [path for path, own in attributes.items() if "reason" not in own]
     if not usable:
@@ -47,6 +49,8 @@ def stitch_cube(spectra: Sequence[str], settings: Values, skip_unusable: bool, o
 def fit_spectra(spectra: Sequence[str], cube: str, settings: Values, flow: str, repaired: str) -> None:
     stored, origin = usable_spectra(spectra, with_folds=True)
     study, pooled = Study(stored, EstimateSettings.checked(settings)), load(cube)
+    if study.settings.completion == "likelihood":  # which reads the sessions themselves
+        pooled = pooled.drop_vars("csd")
     estimate, network = fit_study(study, pooled)
     save(with_origin(estimate, origin), flow)
     if isinstance(network.solution, Completed) and network.solution.dataset is not None:

@@ -7,7 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 from spider_core.io.files import write_text
-from spider_core.io.storage import StoredSpectra, load
+from spider_core.io.storage import load
+from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
