@@ -20,13 +20,14 @@ from spider_core.inference.resolution import beyond_noise, with_less_jump
 from spider_core.inference.stitching import choose_signs, pool
 from spider_core.inference.study import Study
 from spider_core.measures.flow import band_flow, band_weights, usable_bands
-from spider_core.measures.pdc import informational_pdc, pdc_in_parts
+from spider_core.measures.pdc import complex_pdc, informational_pdc, pdc_in_parts
 from spider_core.recording.notes import encode
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import coherency, unpack
+from spider_core.spectra.dataset import mean_coherence, unpack
 from spider_core.threads import chunks, own_threads, parallel_map
 
 _NUDGE = 0.25  # of the jump: the whole of it could leave no valid spectrum
+_HELD = 2_000_000  # values of each moment that wait to be summed
 _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
 
@@ -43,16 +44,18 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     whole = estimator.refit_unsmoothed(blocks)
     estimator = estimator.near(whole)
 
-    def distance(network: Network) -> np.ndarray:
-        """(span, target, source): the squared difference of its complex PDC from that of all the data."""
-        both = zip(pdc_in_parts(whole.factor), pdc_in_parts(network.factor), strict=True)
-        return np.sum([np.tensordot(weights[:, part], np.abs(a - b) ** 2, 1) for (part, a), (_, b) in both], axis=0)
+    centre = complex_pdc(whole.factor)
+
+    def distance_and_pdc(network: Network) -> tuple[np.ndarray, np.ndarray]:
+        """(span, target, source): the squared difference of its complex PDC from that of all the data. And its PDC."""
+        distance, magnitude = np.zeros((len(spans), *centre.shape[1:])), np.empty(centre.shape, centre.real.dtype)
+        for part, pdc in pdc_in_parts(network.factor):
+            distance += np.tensordot(weights[:, part], np.abs(pdc - centre[part]) ** 2, 1)
+            magnitude[part] = np.minimum(np.abs(pdc), 1)
+        return distance, magnitude
 
     def distance_of(change: Callable[[Block], Block]) -> np.ndarray:
-        return distance(estimator.refit_unsmoothed(LazyBlocks(len(blocks), lambda i: change(blocks[i]))))
-
-    def flow_of(network: Network) -> np.ndarray:
-        return band_flow(informational_pdc(network.factor), study.frequencies, spans)
+        return distance_and_pdc(estimator.refit_unsmoothed(LazyBlocks(len(blocks), lambda i: change(blocks[i]))))[0]
 
     smoothing = distance_of(lambda block: replace(block, lag_window=np.ones_like(block.lag_window)))
     leak = {}
@@ -65,26 +68,28 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
 
         def half(i: int) -> Block:
             packed, counts = (part[chosen[i]] for part in folds[i])
-            own = replace(blocks[i], folds=unpack(packed), fold_averages=counts)
-            return own.from_folds(np.arange(len(counts)), settings.normalization)
+            mean = unpack(np.tensordot(counts / counts.sum(), packed, 1))
+            return blocks[i].from_part(mean, float(counts.sum()), settings.normalization)
 
         network = estimator.refit_unsmoothed(LazyBlocks(len(blocks), half))
-        error, flow = distance(network), flow_of(network)
+        error, pdc = distance_and_pdc(network)
+        flow = band_flow(pdc, study.frequencies, spans)
         return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), network.converged
 
     numbers, sums, n_failed = list(draws), np.zeros((4, *smoothing.shape)), 0
-    for batch in chunks(len(numbers), 16):
+    for batch in chunks(len(numbers), min(16, _HELD // smoothing.size)):
         for values, converged in parallel_map(moments, numbers[batch]):
             sums += values
             n_failed += not converged
-    statistic = np.tensordot(weights, informational_pdc(whole.factor) ** 2, 1)
+    pdc = informational_pdc(whole.factor)
+    statistic = np.tensordot(weights, pdc**2, 1)
     return xr.Dataset(
         {
             # An edge that one signal counted twice could explain is no evidence.
             "statistic": (_SPAN, np.where(explained_edges(study, statistic), 0, statistic)),
             "smoothing": (_SPAN, smoothing),
             **leak,
-            "centre_flow": (_SPAN, flow_of(whole)),
+            "centre_flow": (_SPAN, band_flow(pdc, study.frequencies, spans)),
             "sums": (("moment", *_SPAN), sums),
             "n_resamples": len(numbers),
             "n_failed": n_failed,
@@ -101,7 +106,7 @@ def _coherence_and_jump(
     """Of each pooled pair: the mean squared coherency, and any clear jump at the top frequency."""
     cube = pool(blocks, n_nodes, settings, None)
     assert cube.jump is not None
-    return (np.abs(coherency(cube.csd)) ** 2).mean(axis=0), beyond_noise(cube.jump, cube.n_averages)
+    return mean_coherence(cube.csd), beyond_noise(cube.jump, cube.n_averages)
 
 
 def _blocks_and_folds(study: Study[EstimateSettings]) -> tuple[list[Block], list[tuple[np.ndarray, np.ndarray]]]:

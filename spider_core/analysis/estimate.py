@@ -6,7 +6,7 @@ import xarray as xr
 
 from spider_core.analysis.choice import choose
 from spider_core.analysis.estimate_dataset import estimate_dataset
-from spider_core.analysis.noise_floor import with_excess_flow
+from spider_core.analysis.noise_floor import noise_floor, with_excess_flow
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.factor import Network
 from spider_core.inference.stitching import stitch
@@ -64,12 +64,15 @@ def estimate_study(study: Study[EstimateSettings]) -> xr.Dataset:
     return fit_study(study, stitch(study))[0]
 
 
-def fit_study(study: Study[EstimateSettings], cube: xr.Dataset) -> tuple[xr.Dataset, Network]:
-    """The estimate and its network, given the study's pooled cube."""
+def fit_study(study: Study[EstimateSettings], cube: xr.Dataset, with_floor: bool = True) -> tuple[xr.Dataset, Network]:
+    """The estimate and its network, given the study's pooled cube. The noise floor costs another fit."""
     choice = choose(study)
     estimator = estimator_for(study.nodes, choice.settings)
     network = estimator.fit(study, cube, choice)
-    result = with_excess_flow(estimate_dataset(cube, network, choice.settings), study, cube, estimator, network)
+    floor = noise_floor(study, cube, estimator, network) if with_floor else None
+    result = estimate_dataset(cube, network, choice.settings)
+    if floor is not None:
+        result = with_excess_flow(result, floor)
     if choice.reason is not None:
         result.attrs.update(choice=choice.reason, choice_scores=encode(choice.scores))
     return result, network
@@ -82,5 +85,5 @@ def settled_settings(estimate: xr.Dataset | dict[str, Any]) -> EstimateSettings:
 
 def settle(study: Study[EstimateSettings]) -> tuple[Study[EstimateSettings], xr.Dataset]:
     """The study under the settings that its estimate chose, which every test then holds fixed, and that estimate."""
-    result = estimate_study(study)
+    result = fit_study(study, stitch(study), with_floor=False)[0]
     return study.with_settings(settled_settings(result)), result

@@ -14,35 +14,41 @@ from spider_core.inference.estimator import Estimator
 from spider_core.inference.factor import Network
 from spider_core.inference.stitching import signed_blocks
 from spider_core.inference.study import Study
-from spider_core.measures.flow import band_weights, stored_bands
+from spider_core.measures.flow import band_weights, usable_bands
 from spider_core.measures.pdc import pdc_in_parts
 
 _FEW_NODES = 16
 _EXACT = 1e12  # averages, from which there is no noise to speak of
 
 
-def with_excess_flow(
-    estimate: xr.Dataset, study: Study, cube: xr.Dataset, estimator: Estimator, network: Network
-) -> xr.Dataset:
-    description = {"units": "nats per sample", "long_name": "flow less its noise floor"}
-    spans = {"": (0.0, study.frequencies[-1])} | {f" {name}": span for name, span in stored_bands(estimate).items()}
-    floor = np.zeros((len(spans), *estimate.flow.shape))
+def noise_floor(study: Study, cube: xr.Dataset, estimator: Estimator, network: Network) -> xr.DataArray:
+    """(span, target, source), for all frequencies and then for each band."""
+    top = study.frequencies[-1]
+    spans = {"": (0.0, top)} | {f" {name}": span for name, span in usable_bands(study.settings.bands, top).items()}
+    floor = xr.DataArray(np.zeros((len(spans), len(study.nodes), len(study.nodes))))
     if min(study.n_folds) >= 2:
         # A small network has few edges over which the floor's own noise could average out, and is quick to refit.
         is_small = len(study.nodes) <= _FEW_NODES and min(study.n_folds) >= held_out.MIN_FOLDS
         halves = (held_out.ALTERNATE, held_out.PAIRED) if is_small else (held_out.ALTERNATE,)
         blocks, near = signed_blocks(study, cube, with_folds=True), estimator.near(network)
-        density = sum(floor_density(blocks, half, near, network) for half in halves) / len(halves)
-        floor = np.tensordot(band_weights(study.frequencies, spans), density, 1) * estimate.linked.values
+        for half in halves:
+            density = floor_density(blocks, half, near, network)
+            floor += np.tensordot(band_weights(study.frequencies, spans), density, 1) / len(halves)
     elif cube.n_averages.values[cube.n_sessions.values > 0].min() < _EXACT:
         floor[:] = np.nan
-        description["comment"] = (
+        floor.attrs["comment"] = (
             f"Unknown, as session {study.sessions[int(np.argmin(study.n_folds))]} has no folds from which to measure "
             "the noise. cross_spectrum keeps them, and spectrum_from_array cannot."
         )
+    return floor
+
+
+def with_excess_flow(estimate: xr.Dataset, floor: xr.DataArray) -> xr.Dataset:
+    description = {"units": "nats per sample", "long_name": "flow less its noise floor", **floor.attrs}
+    values = floor.values * estimate.linked.values
     return estimate.assign(
-        excess_flow=(estimate.flow - floor[0]).assign_attrs(description),
-        band_excess_flow=(estimate.band_flow - floor[1:]).assign_attrs(description),
+        excess_flow=(estimate.flow - values[0]).assign_attrs(description),
+        band_excess_flow=(estimate.band_flow - values[1:]).assign_attrs(description),
     )
 
 

@@ -14,7 +14,7 @@ from scipy import fft
 
 from spider_core.inference.factor import Factor, Network
 from spider_core.inference.normalization import normalizing_factors
-from spider_core.measures.coherence import standardised, standardised_spectrum
+from spider_core.measures.coherence import standardised_spectrum
 from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import diagonal
 
@@ -26,8 +26,7 @@ def factor_coordinates(cube: xr.Dataset, network: Network, settings: EstimateSet
     for part, (nodes, factor) in enumerate(network.factors):
         holds[part, nodes] = True
         order = np.argsort(nodes)
-        polynomial = standardised(factor).lag_polynomial.astype(np.complex64)[:, order[:, None], order]
-        lags.append(fft.irfft(polynomial.reshape(len(polynomial), -1), axis=0))
+        lags.append(_standardised_lags(factor, order))
         noise.append(factor.noise[order[:, None], order].ravel())
     coordinates = {
         "factor_lag": ("factor_lag", np.arange(len(lags[0])) / (2 * cube.frequency.values[-1]), {"units": "s"}),
@@ -35,13 +34,23 @@ def factor_coordinates(cube: xr.Dataset, network: Network, settings: EstimateSet
         "factor_node": list(network.nodes),
         "factor_entry": np.arange(sum(map(len, noise)), dtype=np.int32),
         "factor_holds": (("factor_part", "factor_node"), holds),
-        "factor_polynomial": (("factor_lag", "factor_entry"), np.concatenate(lags, axis=1)),
+        "factor_polynomial": (("factor_lag", "factor_entry"), lags[0] if len(lags) == 1 else np.hstack(lags)),
         "factor_noise": ("factor_entry", np.concatenate(noise)),
     }
     if "power" in cube:  # a cube of the first release has none
         filters = _node_filters(cube, network, settings)
         coordinates["factor_filter"] = (("factor_lag", "factor_node"), fft.irfft(filters, axis=0))
     return coordinates
+
+
+def _standardised_lags(factor: Factor, order: np.ndarray) -> np.ndarray:
+    """(lag, entry), a row at a time so that no copy of the factor is held."""
+    spread = np.sqrt(np.diag(factor.noise))
+    lags = np.empty((2 * len(factor.lag_polynomial) - 2, len(order), len(order)), np.float32)
+    for place, row in enumerate(order):
+        polynomial = factor.lag_polynomial[:, row] * (spread / spread[row])
+        lags[:, place] = fft.irfft(polynomial[:, order].astype(np.complex64), axis=0)
+    return lags.reshape(len(lags), -1)
 
 
 def _node_filters(cube: xr.Dataset, network: Network, settings: EstimateSettings) -> np.ndarray:

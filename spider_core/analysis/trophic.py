@@ -1,12 +1,29 @@
 """Trophic levels and incoherence (MacKay, Johnson and Sansom 2020) of flow matrices (..., target, source)."""
 
+from functools import lru_cache
+
 import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+_NEGLIGIBLE = 1e-12  # of the strongest node's flow: a weaker pair joins nothing
 
 
-def _inverse_laplacian(flow: np.ndarray) -> np.ndarray:
-    weights = flow + flow.swapaxes(-1, -2)
-    laplacian = weights.sum(axis=-1)[..., None] * np.eye(flow.shape[-1]) - weights
-    return np.linalg.pinv(laplacian, rcond=1e-12, hermitian=True)
+def _laplacian(flow: np.ndarray) -> np.ndarray:
+    """Plus a term that holds the mean level of each connected part at zero, which makes it invertible."""
+    size = flow.shape[-1]
+    laplacian = np.subtract(-flow, flow.swapaxes(-1, -2), dtype=float, order="C")
+    for own in laplacian.reshape(-1, size, size):
+        degree = -own.sum(axis=1)
+        same_part = _same_part((own < -_NEGLIGIBLE * degree.max()).tobytes(), size)
+        own += (degree.max() or 1) / size * same_part
+        own.flat[:: size + 1] += degree
+    return laplacian
+
+
+@lru_cache(maxsize=4)  # bands and draws nearly always have the same pairs
+def _same_part(joined: bytes, size: int) -> np.ndarray:
+    part = connected_components(np.frombuffer(joined, bool).reshape(size, size), directed=False)[1]
+    return part[:, None] == part
 
 
 def _imbalance(flow: np.ndarray) -> np.ndarray:
@@ -19,7 +36,7 @@ def _share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
 
 def levels(flow: np.ndarray) -> np.ndarray:
     """Low for sources, high for sinks, with mean zero in each connected part."""
-    return (_inverse_laplacian(flow) @ _imbalance(flow)[..., None])[..., 0]
+    return np.linalg.solve(_laplacian(flow), _imbalance(flow)[..., None])[..., 0]
 
 
 def incoherence(flow: np.ndarray) -> np.ndarray:
@@ -29,7 +46,7 @@ def incoherence(flow: np.ndarray) -> np.ndarray:
 
 def swapped_incoherence(flow: np.ndarray, n_draws: int, rng: np.random.Generator) -> np.ndarray:
     """The paper's null, (draw, ...): each pair's two flows change places with probability one half."""
-    inverse, total = _inverse_laplacian(flow), flow.sum(axis=(-1, -2))  # no swap changes these
+    inverse, total = np.linalg.inv(_laplacian(flow)), flow.sum(axis=(-1, -2))  # no swap changes these
     net = np.triu(flow - flow.swapaxes(-1, -2))
     draws = np.empty((n_draws, *flow.shape[:-2]))
     for i in range(n_draws):

@@ -49,11 +49,16 @@ class Block:
         assert self.folds is not None and self.fold_averages is not None
         counts = self.fold_averages[chosen]
         csd = np.tensordot(counts / counts.sum(), self.folds[chosen], 1)
+        return self.from_part(csd, float(counts.sum()), normalization)
+
+    def from_part(self, csd: np.ndarray, n_averages: float, normalization: str | None) -> "Block":
+        """The same, given the mean of those folds."""
         # A unit can be silent throughout these folds. It then stands alone, with a trace of its usual power.
-        csd += 1e-9 * diagonal(self.csd)[..., None] * np.eye(len(self.nodes))
+        csd = csd + 1e-9 * diagonal(self.csd)[..., None] * np.eye(len(self.nodes))
         factors = normalizing_factors(diagonal(csd), normalization)
-        total, every_factor = float(counts.sum()), self.factors * factors
-        return Block(self.nodes, scaled(csd, factors), total, self.polarity, every_factor, self.lag_window)
+        return Block(
+            self.nodes, scaled(csd, factors), n_averages, self.polarity, self.factors * factors, self.lag_window
+        )
 
     def only(self, keep: np.ndarray) -> "Block":
         """The block of the nodes at these positions, without folds."""

@@ -91,38 +91,42 @@ class Study(Sequence[Block], Generic[Chosen]):
 
     def block(self, i: int, with_folds: bool = False) -> Block:
         key = (i, self.settings.normalization)
-        if not with_folds and key in self._kept:
+        if key in self._kept and not (with_folds and self.n_folds[i]):
             return self._kept[key]
-        block = self._prepared(i, with_folds)
-        if not with_folds and self._all_fit:
+        spectrum = self.spectrum(i)
+        block = self._kept.get(key) or self._prepared(i, spectrum)
+        if self._all_fit:
             self._kept[key] = block
-        return block
+        if not (with_folds and self.n_folds[i]):
+            return block
+        folds = unpack(self._aligned(i, spectrum.folds.values))
+        folds *= block.factors[:, :, None] * block.factors.conj()[:, None, :]
+        return replace(block, folds=_real_ends(folds), fold_averages=spectrum.fold_averages.values)
 
     def spectrum(self, i: int) -> xr.Dataset:
         """The dataset behind block `i`, for what a block does not hold."""
         return _square(self._spectra[self._headers[i].position])
 
-    def _prepared(self, i: int, with_folds: bool) -> Block:
-        header = self._headers[i]
-        spectrum = self.spectrum(i)
-        numbers = np.array([self._number[name] for name in header.names])
+    def _numbers(self, i: int) -> np.ndarray:
+        return np.array([self._number[name] for name in self._headers[i].names])
+
+    def _aligned(self, i: int, matrices: np.ndarray) -> np.ndarray:
+        """On the study's grid, and in its order of nodes."""
+        order = np.argsort(self._numbers(i))
+        matrices = _regrid(matrices, self._headers[i].step, self.frequencies)
+        return matrices[..., order[:, None], order]
+
+    def _prepared(self, i: int, spectrum: xr.Dataset) -> Block:
+        numbers = self._numbers(i)
         order = np.argsort(numbers)
-
-        def aligned(matrices: np.ndarray) -> np.ndarray:
-            return _regrid(matrices, header.step, self.frequencies)[..., order[:, None], order]
-
-        csd = aligned(spectrum.csd.values).astype(complex, copy=False)
+        csd = self._aligned(i, spectrum.csd.values).astype(complex, copy=False)
         factors = normalizing_factors(diagonal(csd), self.settings.normalization)
         polarity = spectrum.polarity.values if "polarity" in spectrum else np.full(len(order), Polarity.PRESUMED)
         lags = np.arange(len(self.frequencies)) / (2 * self.frequencies[-1])
         damping = lag_window(recorded(spectrum, "settings", {}), lags)
-        normalised = _real_ends(scaled(csd, factors))
-        jump = coherency(csd[-1]).imag
-        block = Block(numbers[order], normalised, header.n_averages, polarity[order], factors, damping, jump=jump)
-        if with_folds and "folds" in spectrum:
-            folds = _real_ends(scaled(unpack(aligned(spectrum.folds.values)), factors))
-            return replace(block, folds=folds, fold_averages=spectrum.fold_averages.values)
-        return block
+        normalised, n_averages = _real_ends(scaled(csd, factors)), self._headers[i].n_averages
+        jump = coherency(csd[-1]).imag.copy()
+        return Block(numbers[order], normalised, n_averages, polarity[order], factors, damping, jump=jump)
 
 
 @dataclass(frozen=True)

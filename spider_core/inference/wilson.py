@@ -5,12 +5,13 @@ from scipy import fft, linalg
 
 from spider_core.inference.factor import Factor
 from spider_core.inference.normalization import causal_half
-from spider_core.spectra.dataset import adjoint, diagonal, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, real_product, scaled
 from spider_core.threads import chunks, matrix_chunks, own_threads, parallel_map
 
-_GUESS_ORDER = 8  # these two change only the speed
-_NEAR = 0.02
+_GUESS_ORDER = 8  # these three change only the speed
+_NEAR, _WITHIN_REACH = 0.02, 0.5
 _MANY_NODES = 32
+_ROUGH = 1e-4  # a tolerance from which many nodes are solved in single precision, in half the time and memory
 
 
 @own_threads()
@@ -23,25 +24,28 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
     parts = matrix_chunks(n_frequencies, size)
     gain = np.exp(np.log(diagonal(csd)).mean(axis=0) / 2)
     # With conj(S) = root^H root and conj(S)^-1 = factor factor^H, root @ factor is unitary at the solution.
-    root = scaled(csd, 1 / gain).conj()
-    root.imag[[0, -1]] = 0
-    factor, error = _first_guess(root), np.empty_like(root)
-    identity = np.eye(size)
+    root = np.empty(csd.shape, np.complex64 if size > _MANY_NODES and tolerance >= _ROUGH else complex)
+    factor, error = _first_guess(csd, gain, root.dtype), np.empty_like(root)
+    identity = np.eye(size, dtype=root.real.dtype)
+    is_inner = np.arange(n_frequencies) % (n_frequencies - 1) > 0
 
     def take_root(part: slice) -> None:
-        root[part] = adjoint(np.linalg.cholesky(root[part]))
+        standardised = scaled(csd[part], 1 / gain).conj()
+        standardised.imag *= is_inner[part, None, None]
+        root[part] = adjoint(np.linalg.cholesky(standardised))
 
     def measure(part: slice) -> float:
         unitary = root[part] @ factor[part]
-        if residual < _NEAR:  # then I - G equals G^-1 - I to first order, which spares the inverse
+        # With G = unitary^H unitary, Newton's step is G^-1 - I. To first order that is I - G, which spares the inverse.
+        if residual < _NEAR or size > _MANY_NODES:
             error[part] = identity - adjoint(unitary) @ unitary
-        else:
-            if size > _MANY_NODES:  # far from the solution, a rough step is as good
-                unitary = np.stack([linalg.inv(one, check_finite=False) for one in unitary.astype(np.complex64)])
-            else:
-                unitary = np.linalg.inv(unitary)
+        if size <= _MANY_NODES and residual >= _NEAR:
+            unitary = np.linalg.inv(unitary)
             error[part] = unitary @ adjoint(unitary) - identity
-        return float(np.abs(error[part].view(float)).max())
+        elif size > _MANY_NODES and _largest_eigenvalue(error[part]) > _WITHIN_REACH:
+            unitary = np.stack([linalg.inv(one, check_finite=False) for one in unitary.astype(np.complex64)])
+            error[part] = unitary @ adjoint(unitary) - identity
+        return float(np.abs(error[part].view(identity.dtype)).max())
 
     def improve(part: slice) -> None:
         factor[part] += factor[part] @ error[part]
@@ -59,7 +63,7 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
         return np.einsum("lij,lij->l", lags, lags)
 
     def normalise(part: slice) -> None:
-        factor[part] = (factor[part] @ instantaneous).swapaxes(1, 2) * np.outer(gain, 1 / gain)
+        factor[part] = real_product(instantaneous.T, factor[part].swapaxes(1, 2)) * np.outer(gain, 1 / gain)
 
     at_lag_zero = np.empty((size, size))
     energy = np.sum(parallel_map(energy_by_lag, _row_chunks(factor)), axis=0)
@@ -79,16 +83,16 @@ def nudged(factor: Factor, csd: np.ndarray) -> Factor:
     """The factor of a spectrum near the one that `factor` has, to first order: one step of Newton's iteration."""
     root = np.linalg.cholesky(factor.noise)
     whitening = np.linalg.inv(root)
-    parts, change = matrix_chunks(len(csd), len(root)), np.empty_like(csd)
+    parts, change = matrix_chunks(len(csd), len(root)), np.empty_like(factor.lag_polynomial)
 
     def measure(part: slice) -> None:
-        whitened = whitening @ factor.lag_polynomial[part]
+        whitened = real_product(whitening, factor.lag_polynomial[part])
         change[part] = np.eye(len(root)) - whitened @ csd[part] @ adjoint(whitened)
 
     def improve(part: slice) -> None:
-        change[part] = factor.lag_polynomial[part] + root @ (change[part] + at_lag_zero / 2) @ (
-            whitening @ factor.lag_polynomial[part]
-        )
+        step = (change[part] + at_lag_zero / 2).astype(change.dtype)
+        start = factor.lag_polynomial[part]
+        change[part] = start + real_product(root, step @ real_product(whitening, start))
 
     parallel_map(measure, parts)
     at_lag_zero = -np.trapezoid(change.real, axis=0) / (len(csd) - 1)  # this part changes the noise instead
@@ -97,16 +101,27 @@ def nudged(factor: Factor, csd: np.ndarray) -> Factor:
     return Factor(change, root @ (np.eye(len(root)) + at_lag_zero) @ root.T, factor.converged)
 
 
-def _first_guess(csd: np.ndarray) -> np.ndarray:
+def _largest_eigenvalue(matrices: np.ndarray) -> float:
+    """In size, of Hermitian matrices, roughly: a few steps of the power method from each one's longest row."""
+    longest = np.vecdot(matrices, matrices).real.argmax(axis=1)
+    vectors = matrices[np.arange(len(matrices)), longest, :, None].conj()
+    for _ in range(4):
+        vectors = matrices @ (vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-30))
+    return float(np.linalg.norm(vectors, axis=1).max())
+
+
+def _first_guess(csd: np.ndarray, gain: np.ndarray, dtype: np.dtype) -> np.ndarray:
     """The minimum-phase factor of a short autoregression, from the Yule-Walker equations."""
     n_frequencies, size, _ = csd.shape
-    order = min(_GUESS_ORDER, (n_frequencies - 1) // 2, 600 // size)
-    covariance = fft.irfft(csd, axis=0)
-    lags = np.arange(order + 1)
-    toeplitz = covariance[lags[:, None] - lags].swapaxes(1, 2).reshape((order + 1) * size, -1)
-    columns = np.linalg.solve(toeplitz, np.eye(len(toeplitz), size)).reshape(order + 1, size, size)
+    lags = np.arange(min(_GUESS_ORDER, (n_frequencies - 1) // 2, 600 // size) + 1)
+    waves = np.exp(-1j * np.outer(lags, np.linspace(0, np.pi, n_frequencies)))
+    shares = np.convolve(np.ones(n_frequencies - 1), [0.5, 0.5]) / (n_frequencies - 1)  # the trapezoid rule
+    covariance = scaled(np.tensordot(waves * shares, csd, 1).real, 1 / gain)
+    covariance = np.concatenate([covariance, covariance[:0:-1].swapaxes(1, 2)])
+    toeplitz = covariance[lags[:, None] - lags].swapaxes(1, 2).reshape(len(lags) * size, -1)
+    columns = np.linalg.solve(toeplitz, np.eye(len(toeplitz), size)).reshape(len(lags), size, size)
     values, vectors = np.linalg.eigh(columns[0])
-    return fft.rfft(columns @ ((vectors / np.sqrt(values)) @ vectors.T), len(covariance), axis=0)
+    return np.tensordot(waves.T.astype(dtype), (columns @ ((vectors / np.sqrt(values)) @ vectors.T)).astype(dtype), 1)
 
 
 def _keep_causal_half(matrices: np.ndarray) -> None:

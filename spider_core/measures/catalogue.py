@@ -27,6 +27,8 @@ NEED_RECORDED_NODES = frozenset({"imaginary_coherency", "dtf"})
 def measure(network: Network, name: str) -> np.ndarray:
     """The mean over the factors that hold each pair; NaN where none does."""
     size = len(network.nodes)
+    if len(network.factors) == 1 and np.array_equal(network.factors[0][0], np.arange(size)):
+        return MEASURES[name](network.factor)
     total, count = np.zeros((len(network.factors[0][1].lag_polynomial), size, size)), np.zeros((size, size))
     for nodes, factor in network.factors:
         total[:, nodes[:, None], nodes] += MEASURES[name](factor)

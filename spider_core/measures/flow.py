@@ -13,11 +13,15 @@ def flow_density(pdc: np.ndarray) -> np.ndarray:
     Where PDC touches 1 the logarithm is infinite but integrable. At such a double zero of 1 - PDC^2, the
     trapezoid rule is exact if the bin takes its neighbours' value divided by (2 pi)^2, so that is the floor.
     """
-    rest = 1 - pdc**2 * ~np.eye(pdc.shape[1], dtype=bool)
+    rest = np.square(pdc, dtype=float)  # and then in place, as a whole brain's cube is large
+    rest *= ~np.eye(pdc.shape[1], dtype=bool)
+    np.subtract(1, rest, out=rest)
     if np.nanmin(rest) < 1 / (2 * np.pi) ** 2:
         mirrored = np.concatenate([rest[1:2], rest, rest[-2:-1]])
         rest = np.maximum(rest, np.sqrt(mirrored[:-2] * mirrored[2:]) / (2 * np.pi) ** 2).clip(1e-16)
-    return -np.log(rest) / 2 + 0.0
+    np.log(rest, out=rest)
+    rest /= 2
+    return np.subtract(0, rest, out=rest)
 
 
 def band_weights(frequencies: np.ndarray, bands: Bands) -> np.ndarray:

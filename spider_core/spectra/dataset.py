@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError, listing
 from spider_core.recording.channels import clean_names
+from spider_core.threads import matrix_chunks
 
 MATRIX = ("frequency", "row", "column")
 _EXACT = 1e18  # stands for infinitely many averages in sums of weights
@@ -35,8 +36,21 @@ def scaled(matrices: np.ndarray, factors: np.ndarray) -> np.ndarray:
     return matrices * (factors[..., :, None] * factors.conj()[..., None, :])
 
 
+def real_product(real: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """`real @ matrices` in the precision of those complex matrices, and in half of NumPy's time."""
+    parts = np.ascontiguousarray(matrices).view(matrices.real.dtype)
+    return (real.astype(parts.dtype) @ parts).view(matrices.dtype)
+
+
 def coherency(matrices: np.ndarray) -> np.ndarray:
     return scaled(matrices, diagonal(matrices) ** -0.5)
+
+
+def mean_coherence(csd: np.ndarray) -> np.ndarray:
+    """The squared size of the coherency, as a mean over frequency."""
+    parts = (csd[part] for part in matrix_chunks(*csd.shape[:2]))
+    sums = (scaled(own.real**2 + own.imag**2, 1 / diagonal(own)).sum(axis=0) for own in parts)
+    return sum(sums, np.zeros(csd.shape[1:])) / len(csd)
 
 
 def is_positive_definite(matrices: np.ndarray, margin: float) -> bool:

@@ -41,6 +41,14 @@ def test_incoherence_is_the_papers_weighted_spread_of_steps(rng):
     assert trophic.incoherence(flow) == pytest.approx((flow * (steps - 1) ** 2).sum() / flow.sum())
 
 
+def test_levels_are_those_of_the_pseudo_inverse_however_the_network_falls_apart(rng):
+    flow = rng.random((30, 8, 8)) * (rng.random((30, 8, 8)) < np.linspace(0, 0.4, 30)[:, None, None]) * (1 - np.eye(8))
+    for own, levels in zip(flow, trophic.levels(1e-7 * flow), strict=True):
+        laplacian = np.diag((own + own.T).sum(axis=1)) - own - own.T
+        expected = np.linalg.pinv(laplacian, 1e-12) @ (own.sum(axis=1) - own.sum(axis=0))
+        np.testing.assert_allclose(levels, expected, atol=1e-9)
+
+
 def test_the_swap_null_visits_exactly_the_swapped_networks(rng):
     draws = trophic.swapped_incoherence(network(3, [(0, 1), (1, 2), (0, 2)]), 2000, rng)
     assert set(draws.round(6)) == {round(1 / 9, 6), 1}

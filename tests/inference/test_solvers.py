@@ -7,7 +7,7 @@ from sklearn.covariance import graphical_lasso as real_lasso
 from spider_core.inference.lasso import graphical_lasso
 from spider_core.inference.wilson import wilson
 from spider_core.measures.flow import band_flow, total_flow
-from spider_core.simulate.var import random_var
+from spider_core.simulate.var import Var, random_var
 from spider_core.spectra.dataset import adjoint, coherency
 
 
@@ -75,6 +75,20 @@ def test_wilson_recovers_any_stable_autoregression(size, order, seed):
     assert factor.converged and factor.acausal_share < 1e-12
     np.testing.assert_allclose(factor.lag_polynomial, model.lag_polynomial(257), atol=1e-7)
     np.testing.assert_allclose(factor.noise, model.noise, atol=1e-7)
+
+
+@pytest.mark.parametrize(("tolerance", "error"), [(1e-9, 1e-6), (1e-3, 5e-3)])
+@pytest.mark.parametrize("shared", [0, 0.9999])
+def test_wilson_recovers_many_nodes_at_either_precision(tolerance, error, shared, rng):
+    """The order is beyond that of the first guess, and a shared input makes the spectrum nearly singular."""
+    coefficients = np.zeros((10, 40, 40))
+    coefficients[0], coefficients[9] = 0.1 * np.eye(40), 0.5 * rng.permutation(np.eye(40))
+    model = Var(coefficients, (1 - shared) * np.eye(40) + shared)
+    factor = wilson(model.spectrum(257), tolerance)
+    assert factor.converged and factor.n_iterations > 1
+    whitening = np.linalg.inv(np.linalg.cholesky(model.noise))
+    truth = whitening @ model.lag_polynomial(257)
+    assert np.linalg.norm(whitening @ factor.lag_polynomial - truth) < error * np.linalg.norm(truth)
 
 
 def test_wilson_gives_the_minimum_phase_factor_of_a_process_that_is_not():

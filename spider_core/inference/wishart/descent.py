@@ -34,7 +34,7 @@ def descend(
 
     def examine(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient with respect to X, and a guess at the inverse curvature of each entry."""
-        inverse = np.linalg.inv(root) if real == np.float64 else np.stack([linalg.inv(one) for one in root])
+        inverse = inverses(root)
         root_h, inverse_h = adjoint(root), adjoint(inverse)
         precision = inverse_h @ inverse
         pull = root_h @ sessions.slope(root @ root_h) @ root
@@ -69,6 +69,13 @@ def descend(
         trial[worse], new_gradient[worse], new_guess[worse] = root[worse], gradient[worse], guess[worse]
         root, gradient, guess = trial, new_gradient, new_guess
     return root, False
+
+
+def inverses(matrices: np.ndarray) -> np.ndarray:
+    """NumPy would invert matrices of single precision in double."""
+    if matrices.dtype == np.complex64:
+        return np.stack([linalg.inv(one) for one in matrices])
+    return np.linalg.inv(matrices)
 
 
 def _newton_direction(

@@ -7,7 +7,7 @@ measures other designs.
 import numpy as np
 
 from spider_core.inference.stitching import Cube
-from spider_core.spectra.dataset import coherency
+from spider_core.spectra.dataset import coherency, mean_coherence
 
 ROUNDS = 2  # of estimating the cube and then the weights of its pairs
 LEAST_PRIOR = 0.1  # averages: enough to keep the matrix invertible where sessions contradict each other
@@ -27,12 +27,12 @@ def identity_prior(cube: Cube) -> float:
     network that is otherwise weakly coupled.
     """
     pairs = cube.observed & ~np.eye(len(cube.observed), dtype=bool)
-    coherence = (np.abs(coherency(cube.csd)[:, pairs]) ** 2).mean() if pairs.any() else 0.0
+    coherence = mean_coherence(cube.csd)[pairs].mean() if pairs.any() else 0.0
     return float(_PRIOR_FACTOR / max(coherence, _PRIOR_FACTOR / _MOST_PRIOR))
 
 
-def pair_weights(spectrum: np.ndarray, n_averages: np.ndarray) -> np.ndarray:
-    """The precision of a Gaussian prior on each pair's partial coherency, from a first estimate without it.
+def pair_weights(spectrum: np.ndarray, precision: np.ndarray, n_averages: np.ndarray) -> np.ndarray:
+    """The precision of a Gaussian prior on each pair's partial coherency, from a first estimate and its inverse.
 
     A pair that is coupled at any frequency is then hardly shrunk, and the noise of the others is.
     """
@@ -41,12 +41,12 @@ def pair_weights(spectrum: np.ndarray, n_averages: np.ndarray) -> np.ndarray:
     if not (seen & others).any():
         return np.zeros((size, size))
     typical = np.median(n_averages[seen & others])
-    partial = np.abs(coherency(np.linalg.inv(spectrum))) ** 2 * others
+    partial = np.abs(coherency(precision)) ** 2 * others
     # This is the mean for Gaussian noise, and half of the peak for coupling in a narrow band.
     variance = (partial**2).mean(axis=0) / (2 * partial.mean(axis=0)).clip(1e-30)
     # An unseen pair has no partial coherency of its own. It is likely to be direct if its nodes resemble each other
     # about as much as they resemble any node.
-    coherence = ((np.abs(coherency(spectrum)) ** 2).mean(axis=0) * others).clip(max=1 - 1e-9).astype(float)
+    coherence = (mean_coherence(spectrum) * others).clip(max=1 - 1e-9).astype(float)
     odds = coherence / (1 - coherence)
     closest = odds.max(axis=0).clip(1e-30)
     kinship = odds**2 / np.outer(closest, closest)

@@ -10,7 +10,7 @@ from spider_core.inference.blocks import Block
 from spider_core.inference.repair import Repaired, repair_cube
 from spider_core.inference.stitching import Cube, pool
 from spider_core.inference.wishart import priors
-from spider_core.inference.wishart.descent import descend
+from spider_core.inference.wishart.descent import descend, inverses
 from spider_core.inference.wishart.sessions import Sessions
 from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import adjoint, diagonal, scaled
@@ -58,14 +58,20 @@ def most_likely_cube(
         else:
             start = np.tile(np.eye(n_nodes, dtype=complex), (len(first), 1, 1))
         start = start.astype(np.complex64 if n_nodes > _LARGE else complex)
-        near = _with_pair_weights(problem, first, start, prior, final, has_priors)
     del pooled
+    if near is None:
+        near = _with_pair_weights(problem, first, start, prior, final, has_priors)
     solution = problem.solve(near, tolerance)
     del problem, blocks
     every = np.arange(n_frequencies)
-    cube = _interpolated(solution.root, solution.frequencies, every).astype(complex)
-    for part in matrix_chunks(n_frequencies, n_nodes):
-        cube[part] = scaled(cube[part] @ adjoint(cube[part]), amplitude[part])
+    roots = _interpolated(solution.root, solution.frequencies, every)
+    cube = np.empty(roots.shape, complex)
+
+    def square(part: slice) -> None:
+        root = roots[part] * amplitude[part, :, None]  # in double precision, so that the square is positive definite
+        np.matmul(root, adjoint(root), out=cube[part])
+
+    parallel_map(square, matrix_chunks(n_frequencies, n_nodes))
     return Repaired(cube, np.interp(every, solution.frequencies, solution.converged) == 1, 0.0, False, solution)
 
 
@@ -97,9 +103,11 @@ def _with_pair_weights(
     found = Solution(first, start, prior, np.zeros((size, size)), np.ones(start.shape[:2]), np.zeros(len(first), bool))
     for _ in range(priors.ROUNDS if has_priors else 1):
         found = problem.solve(found, _ROUGH_TOLERANCE)
-        spectrum = (found.root @ adjoint(found.root)).astype(complex)
-        weights = priors.pair_weights(spectrum, problem.n_averages) * (has_priors | (problem.n_averages == 0))
-        found = replace(found, weights=weights, partial_power=1 / diagonal(np.linalg.inv(spectrum)))
+        inverse = inverses(found.root)
+        spectrum, precision = found.root @ adjoint(found.root), (adjoint(inverse) @ inverse).astype(complex)
+        weights = priors.pair_weights(spectrum, precision, problem.n_averages)
+        weights *= has_priors | (problem.n_averages == 0)
+        found = replace(found, weights=weights, partial_power=1 / diagonal(precision))
     at_final = np.stack([np.interp(final, first, power) for power in found.partial_power.T], axis=1)
     return replace(found, frequencies=final, root=_interpolated(found.root, first, final), partial_power=at_final)
 
