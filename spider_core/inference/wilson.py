@@ -1,15 +1,15 @@
 """Wilson's (1972) minimum-phase factorization, S = H noise H^H, on an even grid from 0 to Nyquist."""
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from spider_core.inference.factor import Factor
 from spider_core.inference.normalization import causal_half
-from spider_core.spectra.dataset import adjoint, diagonal, real_product, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, inverses, real_product, scaled
 from spider_core.threads import chunks, matrix_chunks, own_threads, parallel_map
 
 _GUESS_ORDER = 8  # these three change only the speed
-_NEAR, _WITHIN_REACH = 0.02, 0.5
+_NEAR, _WITHIN_REACH = 0.02, 0.75
 _MANY_NODES = 32
 _ROUGH = 1e-4  # a tolerance from which many nodes are solved in single precision, in half the time and memory
 
@@ -34,25 +34,34 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
         standardised.imag *= is_inner[part, None, None]
         root[part] = adjoint(np.linalg.cholesky(standardised))
 
-    def measure(part: slice) -> float:
+    def newton_step(part: slice) -> float:
+        """G^-1 - I, where G = unitary^H unitary."""
         unitary = root[part] @ factor[part]
-        # With G = unitary^H unitary, Newton's step is G^-1 - I. To first order that is I - G, which spares the inverse.
-        if residual < _NEAR or size > _MANY_NODES:
-            error[part] = identity - adjoint(unitary) @ unitary
-        if size <= _MANY_NODES and residual >= _NEAR:
-            unitary = np.linalg.inv(unitary)
-            error[part] = unitary @ adjoint(unitary) - identity
-        elif size > _MANY_NODES and _largest_eigenvalue(error[part]) > _WITHIN_REACH:
-            unitary = np.stack([linalg.inv(one, check_finite=False) for one in unitary.astype(np.complex64)])
-            error[part] = unitary @ adjoint(unitary) - identity
+        # Far from the solution, a rough step is as good.
+        inverse = inverses(unitary.astype(np.complex64) if size > _MANY_NODES else unitary)
+        error[part] = inverse @ adjoint(inverse) - identity
         return float(np.abs(error[part].view(identity.dtype)).max())
+
+    def first_order_step(part: slice) -> float:
+        """I - G, which spares the inverse."""
+        unitary = root[part] @ factor[part]
+        error[part] = identity - adjoint(unitary) @ unitary
+        return float(np.abs(error[part].view(identity.dtype)).max())
+
+    def measure(last: float) -> float:
+        """All frequencies take the same kind of step, as a jump between them would leak into negative lags."""
+        if last < _NEAR or size > _MANY_NODES:
+            found = np.max(parallel_map(first_order_step, parts))
+            if last < _NEAR or max(_largest_eigenvalue(error[part]) for part in parts) < _WITHIN_REACH:
+                return found
+        return np.max(parallel_map(newton_step, parts))
 
     def improve(part: slice) -> None:
         factor[part] += factor[part] @ error[part]
 
     parallel_map(take_root, parts)
     iteration, residual = 0, np.inf
-    while not (residual := np.max(parallel_map(measure, parts))) < tolerance and iteration < max_iterations:
+    while not (residual := measure(residual)) < tolerance and iteration < max_iterations:
         _keep_causal_half(error)
         parallel_map(improve, parts)
         iteration += 1

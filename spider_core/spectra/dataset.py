@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy import linalg
 
 from spider_core.errors import InputError, listing
 from spider_core.recording.channels import clean_names
@@ -40,6 +41,13 @@ def real_product(real: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """`real @ matrices` in the precision of those complex matrices, and in half of NumPy's time."""
     parts = np.ascontiguousarray(matrices).view(matrices.real.dtype)
     return (real.astype(parts.dtype) @ parts).view(matrices.dtype)
+
+
+def inverses(matrices: np.ndarray) -> np.ndarray:
+    """NumPy would invert matrices of single precision in double."""
+    if matrices.dtype == np.complex64:
+        return np.stack([linalg.inv(one, check_finite=False) for one in matrices])
+    return np.linalg.inv(matrices)
 
 
 def coherency(matrices: np.ndarray) -> np.ndarray:

@@ -10,10 +10,9 @@ cannot move its origin at each step, nor solve all frequencies at once.
 """
 
 import numpy as np
-from scipy import linalg
 
 from spider_core.inference.wishart.sessions import Sessions
-from spider_core.spectra.dataset import adjoint, diagonal
+from spider_core.spectra.dataset import adjoint, diagonal, inverses
 
 _MEMORY = 5  # steps that L-BFGS remembers
 _LONGEST_STEP = 1.5  # bounds the eigenvalues of X
@@ -69,13 +68,6 @@ def descend(
         trial[worse], new_gradient[worse], new_guess[worse] = root[worse], gradient[worse], guess[worse]
         root, gradient, guess = trial, new_gradient, new_guess
     return root, False
-
-
-def inverses(matrices: np.ndarray) -> np.ndarray:
-    """NumPy would invert matrices of single precision in double."""
-    if matrices.dtype == np.complex64:
-        return np.stack([linalg.inv(one) for one in matrices])
-    return np.linalg.inv(matrices)
 
 
 def _newton_direction(

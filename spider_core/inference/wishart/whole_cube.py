@@ -10,10 +10,10 @@ from spider_core.inference.blocks import Block
 from spider_core.inference.repair import Repaired, repair_cube
 from spider_core.inference.stitching import Cube, pool
 from spider_core.inference.wishart import priors
-from spider_core.inference.wishart.descent import descend, inverses
+from spider_core.inference.wishart.descent import descend
 from spider_core.inference.wishart.sessions import Sessions
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import adjoint, diagonal, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, inverses, scaled
 from spider_core.threads import matrix_chunks, parallel_map
 
 # In nats for each entry. What is then left undone is about a twentieth, or a tenth, of a standard error.
