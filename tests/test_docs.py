@@ -65,8 +65,11 @@ def test_snakemake_commands_plan_without_a_request(words, folder, tmp_path):
 
 def test_the_module_example(folder):
     (folder / "Snakefile").write_text(*blocks("snakemake"))
-    command("snakemake", "--cores", 2, cwd=folder)
+    command("snakemake", "--cores", 2, "--force-use-threads", cwd=folder)
     assert (folder / "strongest.tsv").read_text().splitlines()[1].split("\t")[:2] in (["V1", "LM"], ["LM", "PM"])
+    (folder / "flow/arrows.nc").unlink()
+    command("snakemake", "--cores", 1, "flow/arrows.nc", cwd=folder)  # without that flag
+    assert "arrow" in sp.load(folder / "flow/arrows.nc")
     assert "download" not in command("snakemake", "--dry-run", "spider_simulations", cwd=folder)
 
 

@@ -1,6 +1,8 @@
 """What surrounds every workflow job, and the run as a whole: logs, clean failures and the folder's lock."""
 
+import atexit
 import fcntl
+import gc
 import sys
 import time
 import traceback
@@ -14,7 +16,14 @@ from spider_core.errors import InputError, SpiderWarning
 from spider_core.io.files import remove_partial_files
 
 _FAILED = "Error: "
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 _held_locks: list[IO[str]] = []
+
+
+def collect_garbage_rarely() -> None:
+    """For SPIDER's own processes. Python's usual collections take a quarter of the time of imports, and of the exit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def stop(message: object) -> NoReturn:

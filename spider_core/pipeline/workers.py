@@ -1,16 +1,17 @@
-"""Processes that run the steps' bodies, one job after another.
+"""Processes that run the workflow's jobs, one after another.
 
 Starting Python and importing its libraries takes longer than a short session's spectrum, so a worker is kept for
 the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it.
 """
 
 import gc
-import json
 import os
+import pickle
 import queue
 import signal
 import subprocess
 import sys
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -18,38 +19,34 @@ from typing import Any
 
 import psutil
 
-from spider_core.pipeline.job_context import job, log_failure
-from spider_core.pipeline.made_from import Job
-from spider_core.pipeline.steps import STEPS
+from spider_core.pipeline.job_context import collect_garbage_rarely, job, log_failure
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
 _MOST_RETAINED = 8e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
-_READY, _SPENT = "ready", "spent"
-_idle: queue.LifoQueue[subprocess.Popen[str]] = queue.LifoQueue()
+_READY, _SPENT = b"ready\n", b"spent\n"
+_idle: queue.LifoQueue[subprocess.Popen[bytes]] = queue.LifoQueue()
 
 
-def run(one: Job, log: str, threads: int) -> bool:
-    """Do the job and record what it was made from. Where it fails, the cause is in its log."""
-    one.forget()
-    request = {"body": STEPS[one.name].body, "arguments": one.arguments, "log": log, "threads": threads}
-    worker = _worker()
+def call(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int) -> bool:
+    """Whether the function, given by its dotted name within spider_core, succeeded. If not, the cause is in the log."""
+    request, worker = pickle.dumps((function, arguments, keywords, log, threads)), _worker()
     assert worker.stdin and worker.stdout
-    print(json.dumps(request), file=worker.stdin, flush=True)
-    if answer := worker.stdout.readline().strip():
+    worker.stdin.write(request)
+    worker.stdin.flush()
+    if answer := worker.stdout.readline():
         if answer == _READY:
             _idle.put(worker)
         else:
             worker.communicate()
-        one.remember()
         return True
     if (status := worker.wait()) < 0 and status != -signal.SIGINT:  # the user knows of their own Ctrl-C
         log_failure(Path(log), f"The job was ended by {signal.Signals(-status).name}. Did it run out of memory?")
     return False
 
 
-def _worker() -> subprocess.Popen[str]:
+def _worker() -> subprocess.Popen[bytes]:
     try:
         while (worker := _idle.get_nowait()).poll() is not None:
             continue
@@ -64,34 +61,34 @@ def start_early(count: int) -> None:
         _idle.put(_new_worker(*_NEEDED_FIRST))
 
 
-def _new_worker(*modules: str) -> subprocess.Popen[str]:
+def _new_worker(*modules: str) -> subprocess.Popen[bytes]:
     # It finds the very package that this process has, even one that is only on this process's path.
     start = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve(*{modules!r})"
     environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
-    return subprocess.Popen(
-        [sys.executable, "-c", start], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, env=environment
-    )
+    pipe = subprocess.PIPE
+    return subprocess.Popen([sys.executable, "-c", start], stdin=pipe, stdout=pipe, env=environment)
 
 
 def serve(*modules: str) -> None:
-    """Answer each line of the standard input with a line, once its job is done."""
+    """Answer each request on the standard input with a line, once its job is done."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    answers = os.fdopen(os.dup(1), "w")
+    collect_garbage_rarely()
+    answers = os.fdopen(os.dup(1), "wb", buffering=0)
     os.dup2(2, 1)  # whatever a library prints is no answer
     with suppress(Exception):  # the job that needs a broken library reports it
         for module in modules:
             import_module(module)
-    for line in sys.stdin:
-        _do(**json.loads(line))
-        print(_READY if psutil.Process().memory_info().rss < _MOST_RETAINED else _SPENT, file=answers, flush=True)
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        _do(*pickle.load(sys.stdin.buffer))
+        answers.write(_READY if psutil.Process().memory_info().rss < _MOST_RETAINED else _SPENT)
         gc.collect()  # closes the files that readers left open
         gc.freeze()  # what is left is imported code, which later collections need not walk
 
 
-def _do(body: str, arguments: dict[str, Any], log: str, threads: int) -> None:
+def _do(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int) -> None:
     with job([log]):
         from spider_core.threads import limited_threads
 
-        module, function = body.split(".")
+        module, _, name = function.rpartition(".")
         with limited_threads(threads):
-            getattr(import_module(f"spider_core.pipeline.jobs.{module}"), function)(**arguments)
+            getattr(import_module(f"spider_core.{module}"), name)(*arguments, **keywords)

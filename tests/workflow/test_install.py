@@ -1,14 +1,16 @@
 import os
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
+from packaging.requirements import Requirement
 
 import spider_core as sp
 from tests.helpers import ROOT, small_study, strongest
 
 pytestmark = pytest.mark.skipif(
-    not os.environ.get("SPIDER_TEST_INSTALL"), reason="it installs every dependency again; set SPIDER_TEST_INSTALL=1"
+    not os.environ.get("SPIDER_TEST_INSTALL"), reason="it builds the wheel, which needs a package index; set SPIDER_TEST_INSTALL=1"
 )
 DRIVEN = {("x3", "x1"), ("x3", "x2")}
 
@@ -22,14 +24,36 @@ def run(*words, cwd):
     return done.stdout
 
 
+def lend_requirements(requirements, site, lent):
+    """Link what these need, and nothing else, from this environment, which is quicker than installing it again."""
+    for requirement in requirements:
+        package = metadata.distribution(requirement.name)
+        for extra in {"", *requirement.extras}:
+            if (package.name, extra) in lent:
+                continue
+            lent.add((package.name, extra))
+            for top in {file.parts[0] for file in package.files} - {"..", "__pycache__"}:
+                if not (site / top).exists():
+                    (site / top).symlink_to(package.locate_file(top))
+            lend_requirements(required_by(package, extra), site, lent)
+
+
+def required_by(package, extra=""):
+    listed = map(Requirement, package.requires or [])
+    return [own for own in listed if own.marker is None or own.marker.evaluate({"extra": extra})]
+
+
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
     """The `bin` folder of a new environment that holds the wheel and only what that asks for."""
     folder = tmp_path_factory.mktemp("installed")
     run(sys.executable, "-m", "build", "--outdir", folder, ROOT, cwd=folder)  # the wheel is built from the sdist
     run(sys.executable, "-m", "venv", "venv", cwd=folder)
-    pins = ["--constraint", ROOT / "envs/requirements.txt"]
-    run(folder / "venv/bin/pip", "install", "--no-compile", *pins, *folder.glob("*.whl"), cwd=folder)
+    (wheel,), (site,) = folder.glob("*.whl"), folder.glob("venv/lib/python*/site-packages")
+    (package,) = metadata.distributions(path=[str(wheel)])
+    lend_requirements(required_by(package), site, set())
+    assert not (site / "pytest").exists()
+    run(folder / "venv/bin/pip", "install", "--no-index", wheel, cwd=folder)  # fails unless they are all there
     return folder / "venv/bin"
 
 

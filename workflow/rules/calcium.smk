@@ -44,5 +44,6 @@ rule prepare_calcium:
         origin=CALCIUM_ORIGIN,
         settings=values_of(CONFIG.calcium, "container", "active_sd", "active_frames"),
         code=code_version("recording", "paper/downloads"),
-    script:
-        "../scripts/prepare_calcium.py"
+    run:
+        call = in_worker("paper.downloads.calcium_session.prepare_experiment", log, threads)
+        call(input[0], CONFIG, output.recording, output.found)

@@ -73,9 +73,28 @@ def outputs_of_step(step):
     return [report(file, **listed) if file.endswith(".html") else file for file in files]
 
 
+def plain(value):
+    """Snakemake's own strings and lists hold their rule, which cannot be sent to a worker."""
+    if isinstance(value, list):
+        return [plain(item) for item in value]
+    return "".join(value) if isinstance(value, str) else value
+
+
+def in_worker(function, log, threads):
+    """The function of spider_core with this dotted name, to be called in a process that is already warm."""
+
+    def call(*arguments, **keywords):
+        if not workers.call(function, plain(list(arguments)), keywords, plain(log[0]), threads):
+            raise WorkflowError(f"The cause is in {log[0]}.")
+
+    return call
+
+
 def run_step(step_name, wildcards, log, threads):
-    if not workers.run(job_of(step_name, wildcards), log, threads):
-        raise WorkflowError(f"The cause is in {log}.")
+    job = job_of(step_name, wildcards)
+    job.forget()
+    in_worker(f"pipeline.jobs.{STEPS[step_name].body}", log, threads)(**job.arguments)
+    job.remember()
 
 
 def resources_of(step_name):

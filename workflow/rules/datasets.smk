@@ -1,7 +1,8 @@
 # The public data sets: downloads, and their reduction to small recordings that the ordinary rules then read.
 #
-# Scripts read the whole config themselves. A rule's params are the part of it that calls for a new run, so that
-# a longer timeout, say, downloads nothing again.
+# Downloads are scripts, so that no library's connection outlives its job.
+# Jobs are given the whole config. A rule's params are the part of it that calls for a new run, so that a longer
+# timeout, say, downloads nothing again.
 
 from spider_core.paper.downloads import listings, setbacks
 from spider_core.paper.downloads import public_studies as sources
@@ -97,8 +98,9 @@ rule compute_prepared_spectrum:
         sources=of_session("sources"),
         settings=lambda wildcards: plan_of(wildcards).config.part(SpectrumSettings),
         code=code_version("recording", "io", "spectra"),
-    script:
-        "../scripts/compute_prepared_spectrum.py"
+    run:
+        call = in_worker("paper.downloads.prepared_spectrum.compute_prepared_spectrum", log, threads)
+        call(wildcards.session, params.sources, params.settings, resources.may_skip, output[0])
 
 
 ruleorder: compute_prepared_spectrum > compute_spectrum

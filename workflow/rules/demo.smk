@@ -12,5 +12,6 @@ rule simulate_demo:
     params:
         seed=CONFIG.seed,
         code=code_version("recording", "simulate", "io", "pipeline/jobs/demo_job.py"),
-    script:
-        "../scripts/simulate_demo.py"
+    run:
+        call = in_worker("pipeline.jobs.demo_job.simulate_demo", log, threads)
+        call(output.recordings, output.table, output.truth, params.seed)

@@ -76,8 +76,9 @@ rule prepare_ibl_session:
         origin=IBL_ORIGIN,
         settings=values_of(CONFIG.ibl, "areas", "min_duration") | values_of(IBL.config, "min_rate", "min_units"),
         code=code_version("recording", "paper/downloads", "atlases", "paper/registration", "io"),
-    script:
-        "../scripts/prepare_ibl_session.py"
+    run:
+        call = in_worker("paper.downloads.ibl_session.prepare_session", log, threads)
+        call(input[0], IBL.config, output[0])
 
 
 rule compare_ibl_areas:
@@ -93,8 +94,9 @@ rule compare_ibl_areas:
         runtime=10,
     params:
         recordings=recordings_of(IBL),
-    script:
-        "../scripts/compare_ibl_areas.py"
+    run:
+        call = in_worker("paper.downloads.ibl_session.write_areas", log, threads)
+        call(params.recordings, CONFIG, output[0])
 
 
 rule download_connectivity:

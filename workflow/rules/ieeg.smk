@@ -104,8 +104,9 @@ rule locate_ieeg_contacts:
         given=lambda wildcards: sources.short_digest(GIVEN_CONTACTS.get(wildcards.session)),
         settings=values_of(CONFIG.ieeg, "resolution", "label_radius"),
         code=code_version("recording", "paper/downloads", "atlases", "paper/registration"),
-    script:
-        "../scripts/locate_ieeg_contacts.py"
+    run:
+        call = in_worker("paper.downloads.ieeg_contacts.locate_contacts", log, threads)
+        call(wildcards.session, input.receipts, input.template or None, CONFIG, output.table, output.picture)
 
 
 rule prepare_ieeg_patient:
@@ -129,8 +130,9 @@ rule prepare_ieeg_patient:
             CONFIG.ieeg, "regions", "max_pair_distance", "share_contacts", "label_radius", "keep_flagged"
         ),
         code=code_version("recording", "paper/downloads", "atlases", "paper/registration", "io"),
-    script:
-        "../scripts/prepare_ieeg_patient.py"
+    run:
+        call = in_worker("paper.downloads.ieeg_patient.prepare_patient", log, threads)
+        call(input.receipts, input.contacts, CONFIG, output.recording, output.channels)
 
 
 rule list_ieeg_patients:
@@ -147,5 +149,6 @@ rule list_ieeg_patients:
     params:
         patients=list(IEEG.sessions),
         recordings=recordings_of(IEEG),
-    script:
-        "../scripts/list_ieeg_patients.py"
+    run:
+        call = in_worker("paper.downloads.ieeg_patient.write_patients", log, threads)
+        call(params.patients, params.recordings, CONFIG, output[0])

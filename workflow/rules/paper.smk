@@ -65,8 +65,9 @@ for figure, title in paper.TITLES.items():
             figure=figure,
             folder=paper.FOLDER + "figures",
             code=code_version("plots", "paper"),
-        script:
-            "../scripts/draw_figure.py"
+        run:
+            call = in_worker("paper.drawing_job.draw_figure", log, threads)
+            call(params.figure, input[0], params.folder)
 
 
 rule write_scorecard:
@@ -85,5 +86,6 @@ rule write_scorecard:
         runtime=10,
     params:
         code=code_version("paper/scorecard"),
-    script:
-        "../scripts/write_scorecard.py"
+    run:
+        call = in_worker("paper.scorecard.scorecard_job.write_scorecard", log, threads)
+        call(input, output.table, output.page)

@@ -16,6 +16,12 @@ def paper_run(figure, dataset):
     }
 
 
+def as_run(values):
+    from spider_core.paper.recordings.recording_jobs import Run  # slow to import, so not while planning
+
+    return Run(**values)
+
+
 def results_of(dataset):
     """The spectra and the flow of the study that the version calls for."""
 
@@ -65,8 +71,9 @@ rule analyse_calcium_by_method:
         method=calcium_method,
         run=paper_run("calcium", "calcium"),
         code=RECORDING_CODE,
-    script:
-        "../scripts/analyse_calcium.py"
+    run:
+        call = in_worker("paper.recordings.recording_jobs.analyse_calcium", log, threads)
+        call(input.recording, params.method, as_run(params.run), output[0])
 
 
 rule analyse_ibl:
@@ -83,8 +90,9 @@ rule analyse_ibl:
     params:
         run=paper_run("ibl", "ibl"),
         code=RECORDING_CODE,
-    script:
-        "../scripts/analyse_ibl.py"
+    run:
+        call = in_worker("paper.recordings.recording_jobs.analyse_ibl", log, threads)
+        call(input.spectra, input.flow, input.anatomy, as_run(params.run), output[0])
 
 
 rule analyse_mouse_hierarchy:
@@ -102,8 +110,9 @@ rule analyse_mouse_hierarchy:
     params:
         run=paper_run("mouse_hierarchy", "ibl"),
         code=RECORDING_CODE,
-    script:
-        "../scripts/analyse_mouse_hierarchy.py"
+    run:
+        call = in_worker("paper.recordings.recording_jobs.analyse_mouse_hierarchy", log, threads)
+        call(input.spectra, input.flow, input.hierarchy, as_run(params.run), output[0], input.arrows)
 
 
 rule analyse_ieeg:
@@ -121,5 +130,6 @@ rule analyse_ieeg:
     params:
         run=paper_run("ieeg", "ieeg"),
         code=RECORDING_CODE,
-    script:
-        "../scripts/analyse_ieeg.py"
+    run:
+        call = in_worker("paper.recordings.recording_jobs.analyse_ieeg", log, threads)
+        call(input.flow, input.hierarchy, as_run(params.run), output[0], input.arrows)

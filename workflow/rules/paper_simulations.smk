@@ -17,8 +17,9 @@ rule simulate_overview:
     params:
         seed=CONFIG.seed,
         code=SIMULATION_CODE,
-    script:
-        "../scripts/simulate_overview.py"
+    run:
+        call = in_worker("paper.simulations.simulation_jobs.simulate_overview", log, threads)
+        call(params.seed, output[0])
 
 
 rule simulate_small_networks:
@@ -34,8 +35,9 @@ rule simulate_small_networks:
         sizes=changed_sizes("small_networks"),
         seed=CONFIG.seed,
         code=SIMULATION_CODE,
-    script:
-        "../scripts/simulate_small_networks.py"
+    run:
+        call = in_worker("paper.simulations.simulation_jobs.simulate_small_networks", log, threads)
+        call(params.sizes, params.seed, output[0])
 
 
 rule simulate_large_networks:
@@ -52,8 +54,9 @@ rule simulate_large_networks:
         n_samples=CONFIG.paper.var_samples,
         seed=CONFIG.seed,
         code=SIMULATION_CODE,
-    script:
-        "../scripts/simulate_large_networks.py"
+    run:
+        call = in_worker("paper.simulations.simulation_jobs.simulate_large_networks", log, threads)
+        call(params.size, params.n_samples, params.seed, int(wildcards.job), output[0])
 
 
 rule compare_large_networks:
@@ -71,5 +74,6 @@ rule compare_large_networks:
         sizes=changed_sizes("large_networks"),
         seed=CONFIG.seed,
         code=SIMULATION_CODE,
-    script:
-        "../scripts/compare_large_networks.py"
+    run:
+        call = in_worker("paper.simulations.simulation_jobs.compare_large_networks", log, threads)
+        call(input, params.sizes, params.seed, output[0])

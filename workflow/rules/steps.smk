@@ -19,4 +19,4 @@ for step_name, step in STEPS.items():
         params:
             step=step_name,
         run:
-            run_step(params.step, wildcards, log[0], threads)
+            run_step(params.step, wildcards, log, threads)

@@ -1,6 +1,0 @@
-from spider_core.paper.recordings.recording_jobs import Run, analyse_ibl
-from spider_core.pipeline.job_context import job
-
-with job(snakemake.log):
-    files, run = snakemake.input, Run(**snakemake.params.run)
-    analyse_ibl(files.spectra, files.flow, files.anatomy, run, snakemake.output[0])
