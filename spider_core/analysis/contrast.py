@@ -1,6 +1,5 @@
 """The difference of flow and of lead between two conditions."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +13,7 @@ from spider_core.analysis.estimate_dataset import EDGE, NATS
 from spider_core.analysis.evidence import FEWEST_SUBJECTS, Measured
 from spider_core.analysis.pair_rows import PairRows
 from spider_core.analysis.session_leads import session_leads
-from spider_core.analysis.subjects import Subjects
+from spider_core.analysis.subjects import Labels, Subjects, session_labels
 from spider_core.errors import InputError, listing, suggestion
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
@@ -24,8 +23,6 @@ from spider_core.recording.notes import encode, warn
 from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.spectra.lagged import VARIABLES
 from spider_core.threads import own_threads
-
-Labels = Mapping[str, object] | Sequence[object]
 
 
 @own_threads()
@@ -97,6 +94,7 @@ class _Session:
     top: float
     has_lags: bool
     is_referenced: bool
+    doubled: np.ndarray  # pairs, numbered as in `PairRows`, that hold one signal twice
 
 
 def compared(
@@ -111,12 +109,14 @@ def compared(
     """`units` are paired across conditions. Unless they stand for a `population`, few are tested by their folds."""
     settings = {"bands": bands, "seed": NullSettings.checked({"seed": seed}).seed}
     study = Study(spectra, EstimateSettings.checked({"bands": bands}))
-    labels = _labels(study, conditions, "conditions", range(len(study)))
+    labels = session_labels(study, conditions, "conditions", range(len(study)))
     sides = _checked_sides(compare, list(labels.values()))
     chosen = [i for i, label in labels.items() if label in sides]
     has_folds = [i for i in chosen if study.n_folds[i] >= MIN_FOLDS]
     used = has_folds if {labels[i] for i in has_folds} == set(sides) else chosen
-    own_units = {i: f"{study.sessions[i]}" for i in used} if units is None else _labels(study, units, "subjects", used)
+    own_units = (
+        {i: f"{study.sessions[i]}" for i in used} if units is None else session_labels(study, units, "subjects", used)
+    )
     names = sorted(set(own_units.values()))
     sessions = [_describe(study, i, sides.index(labels[i]), names.index(own_units[i])) for i in used]
 
@@ -130,9 +130,15 @@ def compared(
     found = differences(kept, len(study.nodes) ** 2, population)
     lost = np.isin(np.arange(len(found.reason)), rows.pair[unlike]) & (found.counts.min(axis=0) == 0)
 
+    doubled = np.isin(np.arange(len(found.reason)), np.concatenate([session.doubled for session in sessions]))
+    reason = np.select(
+        [lost, doubled & (found.counts.min(axis=0) == 0)],
+        ["areas reduced to different signals", "one signal counted twice"],
+        found.reason,
+    )
+
     result = xr.Dataset(
-        _variables(found, np.where(lost, "areas reduced to different signals", found.reason), len(study.nodes))
-        | _own_values(kept, found, len(names), len(study.nodes)),
+        _variables(found, reason, len(study.nodes)) | _own_values(kept, found, len(names), len(study.nodes)),
         {
             "target": study.nodes,
             "source": study.nodes,
@@ -154,23 +160,6 @@ def compared(
     return result
 
 
-def _labels(study: Study, given: Labels, argument: str, positions: Sequence[int]) -> dict[int, str]:
-    """By position in the study."""
-    if hasattr(given, "items"):
-        by_name = {str(name): label for name, label in given.items()}
-        labels = [by_name.get(name) for name in study.sessions]
-    elif isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) and len(given) == len(study):
-        labels = [given[position] for position in np.argsort(study.given_order)]
-    else:
-        raise InputError(f"{argument} must be a dict by session name, or a list of {len(study)} labels.")
-    texts = {i: "" if labels[i] is None or labels[i] != labels[i] else str(labels[i]).strip() for i in positions}
-    if missing := [study.sessions[i] for i, text in texts.items() if not text]:
-        raise InputError(
-            f"{argument} has no label for session {listing(missing)}. Give every session one, under its key in spectra."
-        )
-    return texts
-
-
 def _checked_sides(compare: tuple[object, object], labels: list[str]) -> list[str]:
     known = sorted(set(labels))
     sides = [str(label).strip() for label in compare] if isinstance(compare, tuple | list | np.ndarray) else []
@@ -184,11 +173,13 @@ def _checked_sides(compare: tuple[object, object], labels: list[str]) -> list[st
 
 def _describe(study: Study, position: int, side: int, unit: int) -> _Session:
     spectrum = study.spectrum(position)
-    nodes = np.array([study.nodes.index(name) for name in clean_names(spectrum.row.values)])
+    names = clean_names(spectrum.row.values)
+    nodes = np.array([study.nodes.index(name) for name in names])
+    doubled = (nodes[:, None] * len(study.nodes) + nodes)[doubled_edges(spectrum, names)]
     clarity = np.full((2, len(study.nodes)), np.nan)
     clarity[:, nodes] = alike.log_clarity(spectrum)
     facts = float(spectrum.n_averages), float(spectrum.frequency[-1]), VARIABLES[0] in spectrum
-    return _Session(position, side, unit, nodes, clarity, *facts, has_average_reference(spectrum))
+    return _Session(position, side, unit, nodes, clarity, *facts, has_average_reference(spectrum), doubled)
 
 
 def _handicaps(sessions: list[_Session]) -> np.ndarray:

@@ -109,6 +109,14 @@ def test_pairs_that_cannot_be_compared_say_why():
     assert found.difference.sel(PLANTED) > 0 and found.difference.sel(source="x3").isnull().all()
 
 
+def test_a_pair_that_holds_one_signal_twice_is_not_called_unrecorded():
+    arguments = planted()
+    spectra = {name: own.assign_attrs(doubled_spikes='[["x1", "x2"]]') for name, own in arguments["spectra"].items()}
+    found = sp.contrast(**arguments | {"spectra": spectra})
+    assert found.reason.sel(PLANTED) == "one signal counted twice" and found.p_value.sel(PLANTED).isnull()
+    assert (found.reason != "").sum() == 2
+
+
 def test_another_sampling_rate_is_no_difference():
     found = sp.contrast([delayed(0.6, 0), delayed(0.6, 1, fs=200)], ["a", "b"])
     assert found.p_value.count() == 2 and n_found(found) == 0 and abs(found.difference.sel(PLANTED)) < 0.02
