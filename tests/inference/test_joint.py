@@ -9,6 +9,7 @@ from spider_core.analysis.comparison import correlation
 from spider_core.inference.joint.fit import Fit, factor_of, first_guess
 from spider_core.inference.joint.likelihood import Likelihood
 from spider_core.inference.joint.model import Parameters, Structure
+from spider_core.inference.joint.observations import coarse_spectrum
 from spider_core.inference.study import Study
 from spider_core.measures.flow import total_flow
 from spider_core.settings import EstimateSettings
@@ -33,6 +34,23 @@ def test_the_gradient_matches_finite_differences(rng):
     )
     above, below = (likelihood(guess.refilled(point + sign * step))[0] for sign in (1, -1))
     assert likelihood(guess.refilled(point))[1].flat() @ step == pytest.approx((above - below) / 2, rel=1e-5)
+
+
+def test_the_likelihood_is_whittles(rng):
+    blocks = list(Study(observe(sparse_graph(4, rng), [(0, 1, 2), (1, 3)], 2000, rng, 32), EstimateSettings()))
+    likelihood = Likelihood(blocks, 4)
+    guess = first_guess(likelihood, Structure(2, 2, 1, True, 1))
+    model = guess.refilled(guess.flat() + 0.05 * rng.standard_normal(guess.flat().size))
+    model.log_gains[:] = 0, 0.2, 0, -0.2, 0  # only the second node is in both sessions
+    expected = 0
+    for block, slots in zip(blocks, (slice(3), slice(3, 5)), strict=True):
+        gains = np.diag(np.exp(model.log_gains[slots]))
+        own = gains @ model.spectrum(likelihood.angles)[:, *block.pairs] @ gains + np.diag(
+            model.noise_levels[slots] ** 2
+        )
+        ratio = np.linalg.solve(own, coarse_spectrum(block, len(own)))
+        expected += likelihood.shares @ (np.linalg.slogdet(own)[1] + np.trace(ratio, axis1=1, axis2=2).real)
+    assert likelihood(model)[0] == pytest.approx(expected * 4 / 5, rel=1e-12)  # a node has 5 / 4 sessions
 
 
 @pytest.mark.parametrize("method", ["joint", "auto"])

@@ -46,3 +46,10 @@ def test_delays_that_the_grid_holds_get_no_warning(rng):
     assert not warnings_of(sp.estimate(followers(0.010, rng)))
     assert not warnings_of(sp.estimate(spectrum_of(driven())))
     assert not warnings_of(sp.estimate(spectrum_of(rng.standard_normal((30_000, 40)), names=range(40))))
+
+
+def test_a_followers_own_spikes_are_not_taken_for_sensor_noise():
+    """Of B's variance, 0.4^2 * 20 / 18 comes from A, which is a flow of 0.098. The grid cannot hold all of it."""
+    for seed in range(3):
+        flow = sp.estimate(followers(0.0035, np.random.default_rng(seed)), "joint").flow
+        assert flow.sel(source="A", target="B") == pytest.approx(0.098, rel=0.3)

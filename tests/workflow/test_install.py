@@ -10,7 +10,8 @@ import spider_core as sp
 from tests.helpers import ROOT, small_study, strongest
 
 pytestmark = pytest.mark.skipif(
-    not os.environ.get("SPIDER_TEST_INSTALL"), reason="it builds the wheel, which needs a package index; set SPIDER_TEST_INSTALL=1"
+    not os.environ.get("SPIDER_TEST_INSTALL"),
+    reason="it builds the wheel, which needs a package index; set SPIDER_TEST_INSTALL=1",
 )
 DRIVEN = {("x3", "x1"), ("x3", "x2")}
 

@@ -1,31 +1,21 @@
 """The Whittle likelihood of all sessions under the joint model, and its gradient."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from spider_core.inference.blocks import Block
+from spider_core.inference.compiled import compiled
 from spider_core.inference.held_out import observed_pairs
 from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.observations import coarse_size, coarse_spectrum
+from spider_core.inference.small_matrices import invert, misfit
 from spider_core.inference.stitching import linked_pairs
-from spider_core.spectra.dataset import adjoint, diagonal, scaled
+from spider_core.spectra.dataset import adjoint
 
 # Tapers make neighbouring frequencies alike. This only sets the scale of the penalty, which is then searched.
 _BINS_PER_ESTIMATE = 6
 _PRACTICALLY_EXACT = 1e8
-
-
-@dataclass(frozen=True)
-class _Batch:
-    """Sessions with the same number of nodes."""
-
-    sessions: np.ndarray
-    nodes: np.ndarray  # (session, node)
-    slots: np.ndarray  # (session, node): places in the vector of gains
-    csd: np.ndarray  # (frequency, session, row, column)
-    weights: np.ndarray  # (frequency, session)
 
 
 class Likelihood:
@@ -38,54 +28,34 @@ class Likelihood:
         self.shares[[0, -1]] /= 2
         counts = np.array([block.n_averages for block in blocks])
         sizes = np.array([len(block.nodes) for block in blocks])
-        self.slot_nodes = np.concatenate([block.nodes for block in blocks])
+        self.slot_nodes = np.concatenate([block.nodes for block in blocks]).astype(np.int64)
         per_node = counts @ sizes / n_nodes
         self.n_observations = min(per_node * len(blocks[0].csd) / _BINS_PER_ESTIMATE, _PRACTICALLY_EXACT)
         observed = observed_pairs(blocks, n_nodes)
         self.free = linked_pairs(observed) & ~np.eye(n_nodes, dtype=bool)  # no coupling between unlinked groups
         self.unseen = self.free & ~observed
-        self.batches = []
-        for size in np.unique(sizes):
-            sessions = np.flatnonzero(sizes == size)
-            slots = (np.cumsum(sizes) - sizes)[sessions, None] + np.arange(size)
-            csd = np.stack([coarse_spectrum(blocks[i], len(self.angles)) for i in sessions.tolist()], axis=1)
-            weights = np.outer(self.shares, counts[sessions] / per_node)
-            self.batches.append(_Batch(sessions, self.slot_nodes[slots], slots, csd, weights))
+        self._sizes, self._weights = sizes.astype(np.int64), np.outer(counts / per_node, self.shares)
+        self._pairs = [block.pairs for block in blocks]
+        entries = np.hstack(
+            [coarse_spectrum(block, len(self.angles)).reshape(len(self.angles), -1) for block in blocks]
+        )
+        self._real, self._imag = np.ascontiguousarray(entries.real.T), np.ascontiguousarray(entries.imag.T)
 
     def _centred(self, values: np.ndarray) -> np.ndarray:
         """Less each node's mean over sessions. A gain common to all would only trade off against the penalty."""
         means = np.bincount(self.slot_nodes, values, self.n_nodes) / np.bincount(self.slot_nodes).clip(1)
         return values - means[self.slot_nodes]
 
-    def expected(self, parameters: Parameters, spectrum: np.ndarray) -> Iterator[tuple[_Batch, np.ndarray, np.ndarray]]:
-        """Each batch, the model's spectra of its sessions, and their gains."""
-        gains = np.exp(self._centred(parameters.log_gains))
-        for batch in self.batches:
-            model = scaled(spectrum[:, batch.nodes[:, :, None], batch.nodes[:, None, :]], gains[batch.slots])
-            if parameters.noise_levels.size:
-                np.einsum("...ii->...i", model)[...] += parameters.noise_levels[batch.slots] ** 2
-            yield batch, model, gains[batch.slots]
-
     def __call__(self, parameters: Parameters) -> tuple[float, Parameters]:
-        """The value and the gradient."""
+        """The value and the gradient. The value is not finite unless the model is positive definite."""
         transfer = np.linalg.inv(parameters.lag_polynomial(self.angles))
         spectrum = transfer @ parameters.innovations @ adjoint(transfer)
-        value, by_spectrum = 0.0, np.zeros_like(spectrum)
-        by_gain, by_noise = np.zeros_like(parameters.log_gains), np.zeros_like(parameters.noise_levels)
-        for batch, model, gains in self.expected(parameters, spectrum):
-            precision = np.linalg.inv(model)
-            ratio = precision @ batch.csd
-            log_determinant = 2 * np.log(diagonal(np.linalg.cholesky(model))).sum(axis=-1)
-            value += float((batch.weights * (log_determinant + diagonal(ratio).sum(axis=-1))).sum())
-            slope = (precision - ratio @ precision) * batch.weights[..., None, None]
-            by_gain[batch.slots] = 2 * (batch.weights[..., None] * (1 - diagonal(ratio))).sum(axis=0)
-            if by_noise.size:
-                by_variance, levels = diagonal(slope).sum(axis=0), parameters.noise_levels[batch.slots]
-                by_noise[batch.slots] = 2 * by_variance * levels
-                by_gain[batch.slots] -= 2 * by_variance * levels**2
-            slope = scaled(slope, gains)
-            for i, nodes in enumerate(batch.nodes):
-                by_spectrum[:, nodes[:, None], nodes] += slope[:, i]
+        gains, levels = np.exp(self._centred(parameters.log_gains)), parameters.noise_levels
+        variances = levels**2 if levels.size else np.zeros(len(gains))
+        data = self._sizes, self.slot_nodes, self._weights, self._real, self._imag
+        value, by_spectrum, by_gain, by_variance = _sessions_loss(spectrum, gains, variances, *data)
+        by_gain -= 2 * by_variance * variances
+        by_noise = 2 * by_variance * levels if levels.size else levels
         pulled = by_spectrum @ transfer
         by_lag = 2 * np.tensordot(parameters.delays(self.angles), spectrum @ pulled, (0, 0)).real.swapaxes(1, 2)
         by_innovations = np.tensordot(transfer.conj(), pulled, ((0, 1), (0, 1))).real
@@ -102,8 +72,58 @@ class Likelihood:
         """The mean spectrum of each pair over its sessions, and zero where there is none."""
         total = np.zeros((len(self.angles), self.n_nodes, self.n_nodes), complex)
         count = np.zeros((self.n_nodes, self.n_nodes))
-        for batch in self.batches:
-            for i, nodes in enumerate(batch.nodes):
-                total[:, nodes[:, None], nodes] += batch.csd[:, i]
-                count[nodes[:, None], nodes] += 1
+        entries = np.split(self._real + 1j * self._imag, np.cumsum(self._sizes**2)[:-1])
+        for pairs, size, own in zip(self._pairs, self._sizes, entries, strict=True):
+            total[:, *pairs] += own.T.reshape(-1, size, size)
+            count[pairs] += 1
         return total / count.clip(1)
+
+
+@compiled
+def _sessions_loss(
+    spectrum: np.ndarray,
+    gains: np.ndarray,
+    variances: np.ndarray,
+    sizes: np.ndarray,
+    nodes: np.ndarray,
+    weights: np.ndarray,
+    real: np.ndarray,
+    imag: np.ndarray,
+) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+    """The weighted sum of log det M + trace(C / M), where M is a session's part of `spectrum` with its gains and noise.
+
+    Also its slopes: by the spectrum, by the log of a factor on all of a node's M, and by the variance of its noise.
+    """
+    n, most = len(spectrum), sizes.max()
+    p_real, p_imag = np.empty((most, most, n)), np.empty((most, most, n))
+    t_real, t_imag, s_real, s_imag = np.empty((most, n)), np.empty((most, n)), np.empty((most, n)), np.empty((most, n))
+    by_spectrum, by_gain, by_variance = np.zeros_like(spectrum), np.zeros(len(nodes)), np.zeros(len(nodes))
+    value, first, first_entry = 0.0, 0, 0
+    for session, m in enumerate(sizes):
+        own, gain, weight = nodes[first:], gains[first:], weights[session]
+        for i in range(m):
+            for j in range(i + 1):
+                for f in range(n):
+                    entry = spectrum[f, own[i], own[j]]
+                    p_real[i, j, f], p_imag[i, j, f] = gain[i] * gain[j] * entry.real, gain[i] * gain[j] * entry.imag
+            for f in range(n):
+                p_real[i, i, f] += variances[first + i]
+        invert(p_real, p_imag, m, t_real, t_imag, s_real)
+        for i in range(m):
+            for f in range(n):
+                value -= weight[f] * np.log(s_real[i, f])
+        for j in range(m):
+            misfit(p_real, p_imag, m, real[first_entry:], imag[first_entry:], j, t_real, t_imag, s_real, s_imag)
+            for f in range(n):
+                value += weight[f] * (t_real[j, f] + 1)
+                by_gain[first + j] -= 2 * weight[f] * t_real[j, f]
+                by_variance[first + j] -= weight[f] * s_real[j, f]
+            for i in range(j + 1):
+                for f in range(n):
+                    slope = weight[f] * gain[i] * gain[j] * complex(s_real[i, f], s_imag[i, f])
+                    by_spectrum[f, own[i], own[j]] -= slope
+                    if i != j:
+                        by_spectrum[f, own[j], own[i]] -= slope.conjugate()
+        first += m
+        first_entry += m * m
+    return value, by_spectrum, by_gain, by_variance

@@ -23,6 +23,7 @@ _MAX_STEPS = 8
 _MOST_RELAYS = 8
 _CLEAR_EDGE = 0.05  # norm of an edge's coefficients; half of the penalty's knee
 _LONGEST_PLAIN = 4
+_VANISHED = 0.2  # of a node's noise; a convention
 _LEAST_SHARE = 0.005  # of the likelihood that coupling has gained so far
 
 
@@ -111,7 +112,24 @@ def search(blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings) ->
         best = min([*direct, best], key=lambda trial: trial.loss + tie * (trial is best))
     penalties = (best.structure.penalty * factor for factor in _PENALTY_FACTORS)
     other = best_of((replace(best.structure, penalty=penalty) for penalty in penalties), best)
-    return other if other.loss < best.loss - tie / 3 else best
+    best = other if other.loss < best.loss - tie / 3 else best
+    if "sensor_noise" not in given and _noise_took_an_innovation(best, training):
+        return search(blocks, n_nodes, settings.model_copy(update={"sensor_noise": False}))
+    return best
+
+
+def _noise_took_an_innovation(trial: Trial, likelihood: Likelihood) -> bool:
+    """A node without dynamics of its own has a white innovation, which no data can tell from white noise.
+
+    The fit may then call all of it noise. The node seems to be a perfect copy of its source, and its flow has no bound.
+    """
+    if not trial.structure.sensor_noise:
+        return False
+    parameters, nodes = trial.fit.parameters, likelihood.slot_nodes
+    innovation = np.diag(parameters.innovations)
+    noise = np.bincount(nodes, parameters.noise_levels**2) / np.bincount(nodes)
+    strongest_input = ((parameters.couplings**2).sum(axis=0) * innovation).max(axis=1)
+    return bool((innovation < np.minimum(_VANISHED * noise, strongest_input)).any())
 
 
 def _richer(structure: Structure, longest: int) -> Iterator[Structure]:

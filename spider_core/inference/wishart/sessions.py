@@ -9,6 +9,7 @@ import numpy as np
 
 from spider_core.inference.blocks import Block
 from spider_core.inference.compiled import compiled
+from spider_core.inference.small_matrices import invert, misfit
 
 _MOST_COMPILED_NODES = 32  # larger matrices are faster in BLAS
 
@@ -46,72 +47,25 @@ def _add_slopes(
     imag: np.ndarray,
     total: np.ndarray,
 ) -> None:
-    """Frequency is the last axis of every small matrix here, so that the processor works on many at once."""
     n, most = len(spectrum), sizes.max()
     p_real, p_imag = np.empty((most, most, n)), np.empty((most, most, n))
-    t_real, t_imag = np.empty((most, n)), np.empty((most, n))
-    a, b = np.empty(n), np.empty(n)
+    t_real, t_imag, s_real, s_imag = np.empty((most, n)), np.empty((most, n)), np.empty((most, n)), np.empty((most, n))
     first_node = first_entry = 0
     for session, m in enumerate(sizes):
-        own = nodes[first_node : first_node + m]
+        own, c_real, c_imag = nodes[first_node : first_node + m], real[first_entry:], imag[first_entry:]
         for i in range(m):
             for j in range(i + 1):
                 for f in range(n):
                     value = spectrum[f, own[i], own[j]]
                     p_real[i, j, f], p_imag[i, j, f] = value.real, value.imag
-        _invert(p_real, p_imag, m, t_real, t_imag, a)
+        invert(p_real, p_imag, m, t_real, t_imag, s_real)
         for j in range(m):
-            for i in range(m):  # column j of C P - I
+            misfit(p_real, p_imag, m, c_real, c_imag, j, t_real, t_imag, s_real, s_imag)
+            for i in range(j + 1):
                 for f in range(n):
-                    t_real[i, f], t_imag[i, f] = -1.0 * (i == j), 0.0
-                for k in range(m):
-                    e = first_entry + i * m + k
-                    for f in range(n):
-                        t_real[i, f] += real[e, f] * p_real[k, j, f] - imag[e, f] * p_imag[k, j, f]
-                        t_imag[i, f] += real[e, f] * p_imag[k, j, f] + imag[e, f] * p_real[k, j, f]
-            for i in range(j + 1):  # P times that column, down to the diagonal
-                for f in range(n):
-                    a[f] = b[f] = 0.0
-                for k in range(m):
-                    for f in range(n):
-                        a[f] += p_real[i, k, f] * t_real[k, f] - p_imag[i, k, f] * t_imag[k, f]
-                        b[f] += p_real[i, k, f] * t_imag[k, f] + p_imag[i, k, f] * t_real[k, f]
-                for f in range(n):
-                    value = averages[session] * complex(a[f], b[f])
+                    value = averages[session] * complex(s_real[i, f], s_imag[i, f])
                     total[f, own[i], own[j]] += value
                     if i != j:
                         total[f, own[j], own[i]] += value.conjugate()
         first_node += m
         first_entry += m * m
-
-
-@compiled
-def _invert(
-    real: np.ndarray, imag: np.ndarray, m: int, c_real: np.ndarray, c_imag: np.ndarray, pivot: np.ndarray
-) -> None:
-    """In place, from the lower triangle of positive definite matrices, by sweeping each node in turn."""
-    n = len(pivot)
-    for k in range(m):
-        for f in range(n):
-            pivot[f] = 1 / real[k, k, f]
-        for i in range(m):  # column k
-            row, column, sign = max(i, k), min(i, k), 1.0 if i > k else -1.0
-            for f in range(n):
-                c_real[i, f], c_imag[i, f] = real[row, column, f], sign * imag[row, column, f]
-        for i in range(m):
-            for j in range(i + 1):
-                for f in range(n):
-                    real[i, j, f] -= pivot[f] * (c_real[i, f] * c_real[j, f] + c_imag[i, f] * c_imag[j, f])
-                    imag[i, j, f] -= pivot[f] * (c_imag[i, f] * c_real[j, f] - c_real[i, f] * c_imag[j, f])
-        for i in range(m):
-            row, column, sign = max(i, k), min(i, k), 1.0 if i > k else -1.0
-            for f in range(n):
-                real[row, column, f], imag[row, column, f] = pivot[f] * c_real[i, f], sign * pivot[f] * c_imag[i, f]
-        for f in range(n):
-            real[k, k, f], imag[k, k, f] = -pivot[f], 0.0
-    for i in range(m):  # the sweeps leave minus the inverse
-        for j in range(i + 1):
-            for f in range(n):
-                x, y = real[i, j, f], imag[i, j, f]
-                real[i, j, f], imag[i, j, f] = -x, -y
-                real[j, i, f], imag[j, i, f] = -x, y
