@@ -33,7 +33,10 @@ _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 
 @own_threads()
 def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
-    """Sums over the numbered resamples, which jobs can add up, and the statistic itself."""
+    """Sums over the numbered resamples, which jobs can add up, and the statistic itself.
+
+    The job with resample 0 also measures how far the tapers and the top frequency bias the statistic.
+    """
     settings, (blocks, folds) = study.settings, _blocks_and_folds(study)
     estimator = estimator_for(study.nodes, settings).for_edge_tests()
 
@@ -57,10 +60,12 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     def distance_of(change: Callable[[Block], Block]) -> np.ndarray:
         return distance_and_pdc(estimator.refit_unsmoothed(LazyBlocks(len(blocks), lambda i: change(blocks[i]))))[0]
 
-    smoothing = distance_of(lambda block: replace(block, lag_window=np.ones_like(block.lag_window)))
-    leak = {}
-    if jump.any():
-        leak["leak"] = (_SPAN, distance_of(lambda block: with_less_jump(block, _NUDGE * jump)) / _NUDGE**2)
+    numbers, allowances = list(draws), {}
+    if 0 in numbers:  # one job's are enough
+        smoothing = distance_of(lambda block: replace(block, lag_window=np.ones_like(block.lag_window)))
+        allowances["smoothing"] = (_SPAN, smoothing)
+        if jump.any():
+            allowances["leak"] = (_SPAN, distance_of(lambda block: with_less_jump(block, _NUDGE * jump)) / _NUDGE**2)
 
     def moments(draw: int) -> tuple[np.ndarray, bool]:
         rng = np.random.default_rng([seed, draw, 1])
@@ -76,8 +81,8 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
         flow = band_flow(pdc, study.frequencies, spans)
         return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), network.converged
 
-    numbers, sums, n_failed = list(draws), np.zeros((4, *smoothing.shape)), 0
-    for batch in chunks(len(numbers), min(16, _HELD // smoothing.size)):
+    sums, n_failed = np.zeros((4, len(spans), *centre.shape[1:])), 0
+    for batch in chunks(len(numbers), min(16, _HELD // sums[0].size)):
         for values, converged in parallel_map(moments, numbers[batch]):
             sums += values
             n_failed += not converged
@@ -87,8 +92,7 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
         {
             # An edge that one signal counted twice could explain is no evidence.
             "statistic": (_SPAN, np.where(explained_edges(study, statistic), 0, statistic)),
-            "smoothing": (_SPAN, smoothing),
-            **leak,
+            **allowances,
             "centre_flow": (_SPAN, band_flow(pdc, study.frequencies, spans)),
             "sums": (("moment", *_SPAN), sums),
             "n_resamples": len(numbers),

@@ -41,16 +41,15 @@ def most_likely_cube(
 ) -> Repaired:
     """The blocks' signs must agree. With a `penalty`, even 0, only what no session saw has a prior to speak of."""
     blocks = _merged(blocks, settings.pooling == "mean")
-    pooled = pool(blocks, n_nodes, settings.model_copy(update={"pooling": "weighted"}), None)
-    n_frequencies, amplitude = len(pooled.csd), np.sqrt(diagonal(pooled.csd))
-    has_priors = settings.penalty is None and pooled.n_averages[pooled.observed].min() < _EXACT
-    if not has_priors and near is None and _all_agree(blocks, pooled):
-        # Every completion is then as likely as any other, and that of maximum determinant adds least.
-        return repair_cube(pooled, settings.model_copy(update={"completion": "max_determinant", "penalty": 0.0}))
-
-    problem = _Problem(_standardised(blocks, amplitude, settings), n_nodes)
+    amplitude = _pooled_amplitude(blocks, n_nodes)
+    problem, n_frequencies = _Problem(_standardised(blocks, amplitude, settings), n_nodes), len(amplitude)
     tolerance = _TOLERANCE if n_nodes <= _MEDIUM else _ROUGH_TOLERANCE
     if near is None:
+        pooled = pool(blocks, n_nodes, settings.model_copy(update={"pooling": "weighted"}), None)
+        has_priors = settings.penalty is None and pooled.n_averages[pooled.observed].min() < _EXACT
+        if not has_priors and _all_agree(blocks, pooled):
+            # Every completion is then as likely as any other, and that of maximum determinant adds least.
+            return repair_cube(pooled, settings.model_copy(update={"completion": "max_determinant", "penalty": 0.0}))
         first, final = _frequencies(blocks[0].lag_window, n_nodes)
         prior = priors.identity_prior(pooled) if has_priors else priors.LEAST_PRIOR
         if len(blocks) == 1:
@@ -58,8 +57,7 @@ def most_likely_cube(
         else:
             start = np.tile(np.eye(n_nodes, dtype=complex), (len(first), 1, 1))
         start = start.astype(np.complex64 if n_nodes > _LARGE else complex)
-    del pooled
-    if near is None:
+        del pooled
         near = _with_pair_weights(problem, first, start, prior, final, has_priors)
     solution = problem.solve(near, tolerance)
     del problem, blocks
@@ -125,6 +123,15 @@ def _merged(blocks: Iterable[Block], equally: bool) -> list[Block]:
         merged[block.nodes.tobytes()] = replace(block, csd=csd, n_averages=weight, folds=None, fold_averages=None)
     each = statistics.harmonic_mean(counts) if equally else 1.0
     return [replace(block, n_averages=block.n_averages * each) for block in merged.values()]
+
+
+def _pooled_amplitude(blocks: Sequence[Block], n_nodes: int) -> np.ndarray:
+    """(frequency, node)"""
+    power, weights = np.zeros((len(blocks[0].csd), n_nodes)), np.zeros(n_nodes)
+    for block in blocks:
+        power[:, block.nodes] += block.n_averages * diagonal(block.csd)
+        weights[block.nodes] += block.n_averages
+    return np.sqrt(power / weights.clip(1e-300))
 
 
 def _all_agree(blocks: Sequence[Block], pooled: Cube) -> bool:
