@@ -8,6 +8,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -110,29 +111,48 @@ def hierarchy_tests(first: int) -> None:
         print(f"| {label}, {n_runs} runs | {' | '.join(map(str, found))} |", flush=True)
 
 
+def edge_scores(n_nodes: int, block_size: int, method: str | None, n_resamples: int, first: int) -> str:
+    """A row's cells: means over 20 graphs, with 10,000 samples a session."""
+    rows = []
+    for rng in streams(first, 20):
+        model = sparse_graph(n_nodes, rng)
+        true = total_flow(model.pdc(257))
+        spectra = observe(model, overlapping_blocks(n_nodes, block_size), 10_000, rng, 64)
+        tests = sp.edge_significance(spectra, method, n_resamples)
+        called, real, unseen = tests.q_value.values < 0.05, true > 1e-9, tests.imputed.values
+        false = [(called & ~real & own).sum() / max((called & own).sum(), 1) for own in (~unseen, unseen)]
+        covered = ((tests.flow_low <= true) & (true <= tests.flow_high)).values
+        unmarked = called & ~tests.missing_node.values
+        direct = (unmarked & ~real).sum() / max(unmarked.sum(), 1)
+        seen = real & ~unseen
+        rows.append([false[0], called[seen].mean(), false[1], covered[seen].mean(), direct])
+    cells = [f"{value:.2f}" for value in np.mean(rows, axis=0)]
+    cells[2] = cells[2] if unseen.any() else ""
+    return " | ".join(cells)
+
+
 def edge_tests(first: int) -> None:
-    """Ten nodes, 10,000 samples a session, 20 graphs, 50 resamples. No method is the default, as in a study."""
+    """Ten nodes and 50 resamples. No method is the default, as in a study."""
     print("\n| Design | Method | False, seen | Power | False, unseen | Intervals that cover | False, not marked |")
     print("|---" * 7 + "|")
     for label, block_size in (("All nodes together", 10), ("Three blocks of 6", 6)):
         for method in ("paper", "stitch", None) if block_size < 10 else ("paper", None):
-            rows = []
-            for rng in streams(first, 20):
-                model = sparse_graph(10, rng)
-                true = total_flow(model.pdc(257))
-                tests = sp.edge_significance(
-                    observe(model, overlapping_blocks(10, block_size), 10_000, rng, 64), method, 50
-                )
-                called, real, unseen = tests.q_value.values < 0.05, true > 1e-9, tests.imputed.values
-                false = [(called & ~real & own).sum() / max((called & own).sum(), 1) for own in (~unseen, unseen)]
-                covered = ((tests.flow_low <= true) & (true <= tests.flow_high)).values
-                unmarked = called & ~tests.missing_node.values
-                direct = (unmarked & ~real).sum() / max(unmarked.sum(), 1)
-                seen = real & ~unseen
-                rows.append([false[0], called[seen].mean(), false[1], covered[seen].mean(), direct])
-            cells = [f"{value:.2f}" for value in np.mean(rows, axis=0)]
-            cells[2] = cells[2] if unseen.any() else ""
-            print(f"| {label} | {method or 'default'} | {' | '.join(cells)} |", flush=True)
+            print(f"| {label} | {method or 'default'} | {edge_scores(10, block_size, method, 50, first)} |", flush=True)
+
+
+def shortcuts(first: int) -> None:
+    """The tests as a large study gets them: few draws, and from 33 nodes on, refits in single precision."""
+    print("\n| Nodes, together | Resamples | False | Power | | Intervals that cover | False, not marked |")
+    for n_nodes, n_resamples in product((10, 40), (50, 10)):
+        print(f"| {n_nodes} | {n_resamples} | {edge_scores(n_nodes, n_nodes, None, n_resamples, first)} |", flush=True)
+    print("\n| Hierarchies of 40 nodes at p < 0.05 | 39 draws | 16 draws |")
+    for label, coupling, n_runs in (("No directed coupling", 0, 100), ("A planted hierarchy", 0.15, 25)):
+        found = np.zeros(2, int)
+        for rng in streams(first, n_runs):
+            spectra = observe(resonators(40, rng, 64, coupling), overlapping_blocks(40, 24), 3840, rng, 64)
+            found[0] += sp.hierarchy(spectra, {"theta": (4, 8)}, n_null=39).p_value.item() < 0.05
+            found[1] += with_fewest_draws(spectra) < 0.05
+        print(f"| {label}, {n_runs} runs | {' | '.join(map(str, found))} |", flush=True)
 
 
 def planning(first: int) -> None:
@@ -162,7 +182,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sp.SpiderWarning)
     parts = {case.__name__: partial(compare, case.__name__, case, scores) for case, scores in RECOVERY.items()}
-    parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, planning)}
+    parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, shortcuts, planning)}
     print(f"| Case | Measure | {' | '.join(f'`{method}`' for method in METHODS)} | `auto` chose |\n{'|---' * 6}|")
     for name in arguments.parts or parts:
         parts[name](arguments.first_seed)
