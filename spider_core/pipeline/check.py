@@ -5,12 +5,14 @@ import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from spider_core import limits
 from spider_core.errors import InputError, SpiderWarning, blaming
 from spider_core.measures.flow import usable_bands
+from spider_core.pipeline import workers
 from spider_core.pipeline.jobs.spectrum_job import open_session
 from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.plan import StudyPlan
@@ -101,8 +103,8 @@ def check_sessions(plan: StudyPlan, names: Iterable[str]) -> list[Checked]:
     from tqdm import tqdm
 
     settings = SpectrumSettings.checked(plan.config.part(SpectrumSettings))
-    progress = tqdm(list(names), "Checking sessions", unit="session", disable=None, leave=False)
-    return [check_session(name, plan.sessions[name], settings) for name in progress]
+    tasks = [partial(check_session, name, plan.sessions[name], settings) for name in names]
+    return list(tqdm(workers.shared_out(tasks), "Checking sessions", len(tasks), False, unit="session", disable=None))
 
 
 def study_problems(plan: StudyPlan, usable: list[Checked], whole: bool) -> list[str]:

@@ -11,11 +11,13 @@ import queue
 import signal
 import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import psutil
 
@@ -25,25 +27,54 @@ _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS
 _NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
 _MOST_RETAINED = 8e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
-_READY, _SPENT = b"ready\n", b"spent\n"
 _idle: queue.LifoQueue[subprocess.Popen[bytes]] = queue.LifoQueue()
+
+Result = TypeVar("Result")
 
 
 def call(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int) -> bool:
     """Whether the function, given by its dotted name within spider_core, succeeded. If not, the cause is in the log."""
-    request, worker = pickle.dumps((function, arguments, keywords, log, threads)), _worker()
+    worker = _worker()
+    try:
+        _ask(worker, partial(_do, function, arguments, keywords, log, threads))
+    except _Ended:
+        if (status := worker.wait()) < 0 and status != -signal.SIGINT:  # the user knows of their own Ctrl-C
+            log_failure(Path(log), f"The job was ended by {signal.Signals(-status).name}. Did it run out of memory?")
+        return False
+    return True
+
+
+def shared_out(tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
+    """The tasks' results, in order. Workers that were started early share them, or else this process does all."""
+    if _idle.empty():
+        yield from (task() for task in tasks)
+        return
+    pool = ThreadPoolExecutor(_idle.qsize())
+    try:
+        for task, answer in [(task, pool.submit(lambda own: _ask(_worker(), own), task)) for task in tasks]:
+            # One that failed is repeated here, to fail in the open.
+            yield task() if answer.exception() else answer.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+class _Ended(Exception):
+    """The worker did not answer."""
+
+
+def _ask(worker: subprocess.Popen[bytes], task: Callable[[], Result]) -> Result:
     assert worker.stdin and worker.stdout
-    worker.stdin.write(request)
+    worker.stdin.write(pickle.dumps(task))
     worker.stdin.flush()
-    if answer := worker.stdout.readline():
-        if answer == _READY:
-            _idle.put(worker)
-        else:
-            worker.communicate()
-        return True
-    if (status := worker.wait()) < 0 and status != -signal.SIGINT:  # the user knows of their own Ctrl-C
-        log_failure(Path(log), f"The job was ended by {signal.Signals(-status).name}. Did it run out of memory?")
-    return False
+    try:
+        result, is_spent = pickle.load(worker.stdout)
+    except EOFError:
+        raise _Ended from None
+    if is_spent:
+        worker.communicate()
+    else:
+        _idle.put(worker)
+    return result
 
 
 def _worker() -> subprocess.Popen[bytes]:
@@ -56,7 +87,7 @@ def _worker() -> subprocess.Popen[bytes]:
 
 
 def start_early(count: int) -> None:
-    """Let workers load their libraries while Snakemake loads its own and the sessions are checked."""
+    """Let workers load their libraries while Snakemake loads its own."""
     for _ in range(min(count, _MOST_EARLY)):
         _idle.put(_new_worker(*_NEEDED_FIRST))
 
@@ -70,17 +101,18 @@ def _new_worker(*modules: str) -> subprocess.Popen[bytes]:
 
 
 def serve(*modules: str) -> None:
-    """Answer each request on the standard input with a line, once its job is done."""
+    """Do each task that arrives on the standard input, and answer with its result."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     collect_garbage_rarely()
-    answers = os.fdopen(os.dup(1), "wb", buffering=0)
+    answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints is no answer
     with suppress(Exception):  # the job that needs a broken library reports it
         for module in modules:
             import_module(module)
     while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
-        _do(*pickle.load(sys.stdin.buffer))
-        answers.write(_READY if psutil.Process().memory_info().rss < _MOST_RETAINED else _SPENT)
+        result = pickle.load(sys.stdin.buffer)()
+        answers.write(pickle.dumps((result, psutil.Process().memory_info().rss > _MOST_RETAINED)))
+        answers.flush()
         gc.collect()  # closes the files that readers left open
         gc.freeze()  # what is left is imported code, which later collections need not walk
 
