@@ -5,7 +5,7 @@ from scipy import fft
 
 from spider_core.inference.factor import Factor
 from spider_core.inference.normalization import causal_half
-from spider_core.spectra.dataset import adjoint, diagonal, inverses, real_product, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, real_product, scaled
 from spider_core.threads import chunks, matrix_chunks, own_threads, parallel_map
 
 _GUESS_ORDER = 8  # these three change only the speed
@@ -39,13 +39,13 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
         unitary = root[part] @ factor[part]
         # Far from the solution, a rough step is as good.
         inverse = inverses(unitary.astype(np.complex64) if size > _MANY_NODES else unitary)
-        error[part] = inverse @ adjoint(inverse) - identity
+        error[part] = hermitian_product(inverse, inverse) - identity
         return float(np.abs(error[part].view(identity.dtype)).max())
 
     def first_order_step(part: slice) -> float:
         """I - G, which spares the inverse."""
-        unitary = root[part] @ factor[part]
-        error[part] = identity - adjoint(unitary) @ unitary
+        transposed = factor[part].swapaxes(1, 2) @ root[part].swapaxes(1, 2)
+        error[part] = identity - hermitian_product(transposed, transposed).conj()
         return float(np.abs(error[part].view(identity.dtype)).max())
 
     def measure(last: float) -> float:
@@ -96,7 +96,7 @@ def nudged(factor: Factor, csd: np.ndarray) -> Factor:
 
     def measure(part: slice) -> None:
         whitened = real_product(whitening, factor.lag_polynomial[part])
-        change[part] = np.eye(len(root)) - whitened @ csd[part] @ adjoint(whitened)
+        change[part] = np.eye(len(root)) - hermitian_product(whitened @ csd[part].astype(whitened.dtype), whitened)
 
     def improve(part: slice) -> None:
         step = (change[part] + at_lag_zero / 2).astype(change.dtype)

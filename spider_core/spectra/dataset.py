@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import linalg
 
 from spider_core.errors import InputError, listing
@@ -43,6 +43,16 @@ def real_product(real: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     return (real.astype(parts.dtype) @ parts).view(matrices.dtype)
 
 
+def hermitian_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """`left @ adjoint(right)` where that is known to be Hermitian, in half the time.
+
+    The sum of its real and imaginary parts holds all of it, and is a product of real matrices.
+    """
+    dtype = np.result_type(left, right, np.complex64)
+    mixed, plain = np.multiply(left, 1 - 1j, dtype=dtype, order="C"), np.ascontiguousarray(right, dtype)
+    return unpack(mixed.view(mixed.real.dtype) @ plain.view(mixed.real.dtype).swapaxes(-1, -2), dtype)
+
+
 def inverses(matrices: np.ndarray) -> np.ndarray:
     """NumPy would invert matrices of single precision in double."""
     if matrices.dtype == np.complex64:
@@ -69,10 +79,10 @@ def is_positive_definite(matrices: np.ndarray, margin: float) -> bool:
     return True
 
 
-def unpack(packed: np.ndarray) -> np.ndarray:
+def unpack(packed: np.ndarray, dtype: DTypeLike = complex) -> np.ndarray:
     """Hermitian matrices from the sum of their real and imaginary parts, which is how folds are kept."""
     mirrored = packed.swapaxes(-1, -2)
-    matrices = np.empty(packed.shape, complex)
+    matrices = np.empty(packed.shape, dtype)
     np.add(packed, mirrored, out=matrices.real)
     np.subtract(packed, mirrored, out=matrices.imag)
     matrices *= 0.5

@@ -12,7 +12,7 @@ cannot move its origin at each step, nor solve all frequencies at once.
 import numpy as np
 
 from spider_core.inference.wishart.sessions import Sessions
-from spider_core.spectra.dataset import adjoint, diagonal, inverses
+from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses
 
 _MEMORY = 5  # steps that L-BFGS remembers
 _LONGEST_STEP = 1.5  # bounds the eigenvalues of X
@@ -35,12 +35,12 @@ def descend(
         """The gradient with respect to X, and a guess at the inverse curvature of each entry."""
         inverse = inverses(root)
         root_h, inverse_h = adjoint(root), adjoint(inverse)
-        precision = inverse_h @ inverse
-        pull = root_h @ sessions.slope(root @ root_h) @ root
-        pull += inverse @ (weights * precision + prior * identity) @ inverse_h
+        precision = hermitian_product(inverse_h, inverse_h)
+        pull = hermitian_product(root_h @ sessions.slope(hermitian_product(root, root)), root_h)
+        pull += hermitian_product(inverse @ (weights * precision + prior * identity), inverse)
         rows, columns = diagonal(precision)[:, :, None], diagonal(precision)[:, None, :]
         curvature = information + prior / 2 * (rows + columns) + weights * (rows * columns)
-        return prior * identity - (pull + adjoint(pull)) / 2, 1 / curvature
+        return prior * identity - pull, 1 / curvature
 
     gradient, guess = examine(root)
     history: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
@@ -50,7 +50,7 @@ def descend(
         if _inner(gradient, guess * gradient).mean() < tolerance * size**2:
             return root, True
         step = -_newton_direction(gradient, guess * scale, history)
-        square = step @ step
+        square = hermitian_product(step, step)
         length = _inner(square, square) ** 0.25
         shorten = longest / np.maximum(length, longest)
         step *= shorten

@@ -13,7 +13,7 @@ from spider_core.inference.wishart import priors
 from spider_core.inference.wishart.descent import descend
 from spider_core.inference.wishart.sessions import Sessions
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import adjoint, diagonal, inverses, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, scaled
 from spider_core.threads import matrix_chunks, parallel_map
 
 # In nats for each entry. What is then left undone is about a twentieth, or a tenth, of a standard error.
@@ -67,7 +67,7 @@ def most_likely_cube(
 
     def square(part: slice) -> None:
         root = roots[part] * amplitude[part, :, None]  # in double precision, so that the square is positive definite
-        np.matmul(root, adjoint(root), out=cube[part])
+        cube[part] = hermitian_product(root, root)
 
     parallel_map(square, matrix_chunks(n_frequencies, n_nodes))
     return Repaired(cube, np.interp(every, solution.frequencies, solution.converged) == 1, 0.0, False, solution)
@@ -101,8 +101,9 @@ def _with_pair_weights(
     found = Solution(first, start, prior, np.zeros((size, size)), np.ones(start.shape[:2]), np.zeros(len(first), bool))
     for _ in range(priors.ROUNDS if has_priors else 1):
         found = problem.solve(found, _ROUGH_TOLERANCE)
-        inverse = inverses(found.root)
-        spectrum, precision = found.root @ adjoint(found.root), (adjoint(inverse) @ inverse).astype(complex)
+        inverse_h = adjoint(inverses(found.root))
+        spectrum = hermitian_product(found.root, found.root)
+        precision = hermitian_product(inverse_h, inverse_h).astype(complex)
         weights = priors.pair_weights(spectrum, precision, problem.n_averages)
         weights *= has_priors | (problem.n_averages == 0)
         found = replace(found, weights=weights, partial_power=1 / diagonal(precision))
