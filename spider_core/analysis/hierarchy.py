@@ -150,6 +150,8 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
         # Surrogates are solved less precisely, so one that repeats the data may differ a little. It is a tie.
         ties = 1e-12 if surrogates is None else 1e-4
         p_value = (1 + (null <= observed + ties).sum(axis=0)) / (1 + len(null))
+        if surrogates is not None:  # one way of reversing the parts gives the data themselves
+            p_value = p_value.clip(0.5 ** surrogates.attrs["n_parts"])
         if surrogates is not None and test.n_null is None:
             p_value = _with_fitted_tail(p_value, z, len(null), surrogates.attrs["n_parts"])
     statistics = {"incoherence": observed, "z": z, "p_value": p_value, "null_mean": mean, "null_sd": spread}

@@ -13,13 +13,14 @@ from spider_core.inference.factor import Factor, Network
 from spider_core.inference.repair import Repaired, repair, repair_cube, repaired_dataset
 from spider_core.inference.stitching import Cube, pool, signed_blocks, with_chosen_signs
 from spider_core.inference.study import Study
-from spider_core.inference.wilson import nudged, wilson
+from spider_core.inference.wilson import nudged, smooth_factor, wilson
 from spider_core.recording.notes import recorded
 from spider_core.spectra.dataset import coherency, is_positive_definite
 from spider_core.threads import matrix_chunks, own_threads, parallel_map
 
 _REFIT_TOLERANCE = 1e-3  # far below the sampling error of any resample
 _MANY_NODES = 32  # beyond which a resample's factor is taken to first order, for time
+_VERY_MANY_NODES = 100  # beyond which the likelihood, with its priors, gives a cube that is smooth in frequency
 _ILL_CONDITIONED = 1e5  # folds are stored in single precision, of which this leaves two digits
 _SINGULAR = 1e-7  # an eigenvalue of coherency at the rounding error of single precision
 # Conventions: a squared difference of coherency, beyond this many times its sampling variance.
@@ -78,6 +79,8 @@ class Stitched(Estimator):
         repaired = self.completed(blocks)
         if self.start and len(self.nodes) > _MANY_NODES:
             factor = nudged(self.start.factor, repaired.csd)
+        elif len(self.nodes) > _VERY_MANY_NODES and repaired.solution and self.settings.penalty is None:
+            factor = smooth_factor(repaired.csd, _REFIT_TOLERANCE)
         else:
             factor = wilson(repaired.csd, _REFIT_TOLERANCE)
         factor = replace(factor, converged=factor.converged and bool(repaired.converged.all()))

@@ -1,5 +1,7 @@
 """Wilson's (1972) minimum-phase factorization, S = H noise H^H, on an even grid from 0 to Nyquist."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import fft
 
@@ -12,6 +14,9 @@ _GUESS_ORDER = 8  # these three change only the speed
 _NEAR, _WITHIN_REACH = 0.02, 0.75
 _MANY_NODES = 32
 _ROUGH = 1e-4  # a tolerance from which many nodes are solved in single precision, in half the time and memory
+_FEWEST_TO_HALVE = 65  # frequencies
+_SAMPLE = slice(1, None, 16)  # of the frequencies left out
+_MOST_MISSED = 0.01  # a residual there, well below the sampling error of a coherency
 
 
 @own_threads()
@@ -86,6 +91,24 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
         float(residual),
         float(energy[n_frequencies:].sum() / energy.sum()),
     )
+
+
+def smooth_factor(csd: np.ndarray, tolerance: float) -> Factor:
+    """`wilson` on every other frequency, in half the time. All are solved if that misses those in between."""
+    if len(csd) % 2 == 0 or len(csd) < _FEWEST_TO_HALVE:
+        return wilson(csd, tolerance)
+    coarse = wilson(csd[::2], tolerance)
+    polynomial = np.empty(csd.shape, coarse.lag_polynomial.dtype)
+
+    def interpolate(rows: slice) -> None:
+        lags = fft.irfft(coarse.lag_polynomial[:, rows], axis=0)
+        polynomial[:, rows] = fft.rfft(lags[: len(coarse.lag_polynomial)], 2 * (len(csd) - 1), axis=0)
+
+    parallel_map(interpolate, _row_chunks(polynomial))
+    factor = replace(coarse, lag_polynomial=polynomial)
+    whitened = real_product(np.linalg.inv(np.linalg.cholesky(factor.noise)), polynomial[_SAMPLE])
+    missed = np.abs(hermitian_product(whitened @ csd[_SAMPLE], whitened) - np.eye(csd.shape[1])).max()
+    return factor if missed < _MOST_MISSED else wilson(csd, tolerance)
 
 
 def nudged(factor: Factor, csd: np.ndarray) -> Factor:

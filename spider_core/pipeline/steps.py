@@ -151,6 +151,7 @@ STEPS = {
         settings=lambda plan: {"seed": plan.config.seed, "subjects": plan.subjects},
         code=_STATISTICS,
         need=resources.REFITS,
+        threads=4,
     ),
     "find_arrows": Step(
         body="arrows_job.find_arrows",

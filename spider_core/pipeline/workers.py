@@ -4,6 +4,7 @@ Starting Python and importing its libraries takes longer than a short session's 
 the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it.
 """
 
+import ctypes
 import gc
 import os
 import pickle
@@ -111,10 +112,19 @@ def serve(*modules: str) -> None:
             import_module(module)
     while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
         result = pickle.load(sys.stdin.buffer)()
-        answers.write(pickle.dumps((result, psutil.Process().memory_info().rss > _MOST_RETAINED)))
+        answers.write(pickle.dumps((result, _stays_large())))
         answers.flush()
         gc.collect()  # closes the files that readers left open
         gc.freeze()  # what is left is imported code, which later collections need not walk
+
+
+def _stays_large() -> bool:
+    """Whether it is so even after giving freed memory back, which only Linux's usual C library can be asked to do."""
+    if psutil.Process().memory_info().rss > _MOST_RETAINED:
+        gc.collect()
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)
+    return psutil.Process().memory_info().rss > _MOST_RETAINED
 
 
 def _do(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int) -> None:

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, DTypeLike
-from scipy import linalg
+from scipy.linalg import lapack
 
 from spider_core.errors import InputError, listing
 from spider_core.recording.channels import clean_names
@@ -56,8 +56,17 @@ def hermitian_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 def inverses(matrices: np.ndarray) -> np.ndarray:
     """NumPy would invert matrices of single precision in double."""
     if matrices.dtype == np.complex64:
-        return np.stack([linalg.inv(one, check_finite=False) for one in matrices])
+        return np.stack([_single_inverse(one) for one in matrices])
     return np.linalg.inv(matrices)
+
+
+def _single_inverse(matrix: np.ndarray) -> np.ndarray:
+    """Without the copies and the condition number that take a quarter of the time of `scipy.linalg.inv`."""
+    factors, pivots, _ = lapack.cgetrf(matrix.T)
+    inverse, failure = lapack.cgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)
+    if failure:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return inverse.T
 
 
 def coherency(matrices: np.ndarray) -> np.ndarray:

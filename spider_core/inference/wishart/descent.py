@@ -20,16 +20,14 @@ _MAX_ITERATIONS = 150
 
 
 def descend(
-    sessions: Sessions, root: np.ndarray, n_averages: np.ndarray, prior: float, weights: np.ndarray, tolerance: float
+    sessions: Sessions, root: np.ndarray, information: np.ndarray, prior: float, weights: np.ndarray, tolerance: float
 ) -> tuple[np.ndarray, bool]:
     """The root, and whether what remains to be gained fell below `tolerance`, in nats for each entry.
 
-    `n_averages` (row, column) is the sum over the sessions that hold each pair.
+    `information` (row, column) is a guess at the likelihood's curvature in each entry of X.
     """
     size, real = root.shape[1], root.real.dtype
-    identity, weights = np.eye(size, dtype=real), weights.astype(real)
-    # Where S is far from diagonal, an entry of X also draws on the other sessions of its two nodes.
-    information = (n_averages + np.sqrt(np.outer(np.diag(n_averages), np.diag(n_averages)))).astype(real)
+    identity, weights, information = np.eye(size, dtype=real), weights.astype(real), information.astype(real)
 
     def examine(root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The gradient with respect to X, and a guess at the inverse curvature of each entry."""

@@ -13,7 +13,7 @@ from spider_core.inference.wishart import priors
 from spider_core.inference.wishart.descent import descend
 from spider_core.inference.wishart.sessions import Sessions
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, scaled
+from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, mean_coherence, scaled
 from spider_core.threads import matrix_chunks, parallel_map
 
 # In nats for each entry. What is then left undone is about a twentieth, or a tenth, of a standard error.
@@ -21,6 +21,7 @@ _TOLERANCE, _ROUGH_TOLERANCE = 2e-3, 1e-2
 _EXACT = 1e9  # averages, from which the priors could change nothing
 _PRACTICALLY_EXACT = 1e5  # averages; more would only slow the solver
 _SAME = 1e-4  # a difference of coherency far below the sampling error of any recording
+_BORROWED, _LEAST_BORROWED = 4.0, 0.1  # the first for each unit of coherence; chosen on development designs
 _SMALL, _MEDIUM, _LARGE = 16, 32, 100  # nodes, beyond which fewer frequencies are solved; the last in single precision
 
 
@@ -43,7 +44,9 @@ def most_likely_cube(
     blocks = _merged(blocks, settings.pooling == "mean")
     amplitude = _pooled_amplitude(blocks, n_nodes)
     problem, n_frequencies = _Problem(_standardised(blocks, amplitude, settings), n_nodes), len(amplitude)
-    tolerance = _TOLERANCE if n_nodes <= _MEDIUM else _ROUGH_TOLERANCE
+    # The priors leave a resample little way to go, and the noise floor is the square of that way.
+    is_short_way = near is not None and settings.penalty is None
+    tolerance = _TOLERANCE if n_nodes <= _MEDIUM or is_short_way else _ROUGH_TOLERANCE
     if near is None:
         pooled = pool(blocks, n_nodes, settings.model_copy(update={"pooling": "weighted"}), None)
         has_priors = settings.penalty is None and pooled.n_averages[pooled.observed].min() < _EXACT
@@ -78,12 +81,17 @@ class _Problem:
         self.blocks, self.n_averages = blocks, np.zeros((n_nodes, n_nodes))
         for block in blocks:
             self.n_averages[block.pairs] += block.n_averages
+        # An entry of a step also draws on the other sessions of its two nodes, as far as the nodes are coherent. To
+        # overrate that would stop the solver before a seldom seen pair has moved, and resamples would stray too little.
+        borrowed = np.clip(_BORROWED * _typical_coherence(blocks), _LEAST_BORROWED, 1) if n_nodes > _MEDIUM else 1
+        of_nodes = np.sqrt(np.diag(self.n_averages))
+        self.information = self.n_averages + borrowed * np.outer(of_nodes, of_nodes)
 
     def solve(self, start: Solution, tolerance: float) -> Solution:
         def solve_some(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             sessions = Sessions(self.blocks, start.frequencies[own])
             weights = start.weights * start.partial_power[own, :, None] * start.partial_power[own, None, :]
-            root, converged = descend(sessions, start.root[own], self.n_averages, start.prior, weights, tolerance)
+            root, converged = descend(sessions, start.root[own], self.information, start.prior, weights, tolerance)
             return root, np.full(len(own), converged)
 
         # As many frequencies at once as fit the processor's cache, whatever the number of threads.
@@ -91,6 +99,12 @@ class _Problem:
         parts = np.array_split(np.arange(len(start.root)), -(-len(start.root) // at_once))
         roots, converged = zip(*parallel_map(solve_some, parts), strict=True)
         return replace(start, root=np.concatenate(roots), converged=np.concatenate(converged))
+
+
+def _typical_coherence(blocks: Sequence[Block]) -> float:
+    """The mean squared coherency of the sessions' pairs."""
+    total = sum(mean_coherence(block.csd).sum() - len(block.nodes) for block in blocks)
+    return total / max(sum(len(block.nodes) * (len(block.nodes) - 1) for block in blocks), 1)
 
 
 def _with_pair_weights(
