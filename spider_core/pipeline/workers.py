@@ -110,7 +110,7 @@ def serve(*modules: str) -> None:
     with suppress(Exception):  # the job that needs a broken library reports it
         for module in modules:
             import_module(module)
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         result = pickle.load(sys.stdin.buffer)()
         answers.write(pickle.dumps((result, _stays_large())))
         answers.flush()

@@ -1,0 +1,29 @@
+import os
+import queue
+from functools import partial
+
+import pytest
+
+from spider_core.pipeline import workers
+
+
+@pytest.fixture
+def idle(monkeypatch):
+    monkeypatch.setattr(workers, "_idle", waiting := queue.LifoQueue())
+    monkeypatch.setattr(workers, "_NEEDED_FIRST", ())
+    yield
+    while not waiting.empty():
+        waiting.get().communicate()
+
+
+def test_tasks_stay_in_this_process_unless_workers_wait(idle):
+    assert list(workers.shared_out([os.getpid])) == [os.getpid()]
+    workers.start_early(2)
+    assert os.getpid() not in list(workers.shared_out([os.getpid] * 4))
+
+
+def test_results_keep_their_order_and_a_failure_is_raised_here(idle):
+    workers.start_early(2)
+    assert list(workers.shared_out([partial(int, str(i)) for i in range(20)])) == list(range(20))
+    with pytest.raises(ValueError, match="seven"):
+        list(workers.shared_out([partial(int, "seven")]))
