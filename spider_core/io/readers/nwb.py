@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from statistics import mode
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 import pynwb
+from hdmf.build import BuildManager
 from hdmf.utils import StrDataset
 from pynwb.ecephys import ElectricalSeries, SpikeEventSeries
 from pynwb.epoch import TimeIntervals
@@ -78,7 +79,7 @@ def _opened(path: Path) -> Iterator[tuple[pynwb.NWBFile, dict[str, Any]]]:
         warnings.simplefilter("ignore")  # pynwb's remarks on schema versions and on the orientation of data
         if not label(file.attrs.get("nwb_version", "1")).removeprefix("NWB-").startswith("2"):
             raise InputError("it is not an NWB 2 file. Convert it, or export its data as an array.")
-        with pynwb.NWBHDF5IO(file=file, mode="r", load_namespaces=True) as io:
+        with pynwb.NWBHDF5IO(file=file, mode="r", manager=_usual_manager(file)) as io:
             content = io.read()
             series = {
                 io.manager.get_builder(item).path.removeprefix("root/"): item
@@ -87,6 +88,16 @@ def _opened(path: Path) -> Iterator[tuple[pynwb.NWBFile, dict[str, Any]]]:
                 or (isinstance(item, Units) and "spike_times" in item.colnames)
             }
             yield content, series
+
+
+def _usual_manager(file: h5py.File) -> BuildManager | None:
+    """None for a file that may have extensions, whose schemas pynwb then loads. That takes half of the reading."""
+    types = _usual_types()
+    schemas = file.get(file.attrs[".specloc"]) if ".specloc" in file.attrs else None
+    return BuildManager(types) if schemas and set(schemas) <= set(types.namespace_catalog.namespaces) else None
+
+
+_usual_types = cache(pynwb.get_type_map)
 
 
 def _event_tables(content: pynwb.NWBFile) -> dict[str, Events]:

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import warnings
 from datetime import UTC, datetime
 
@@ -74,6 +76,32 @@ def test_units_take_areas_from_electrodes_and_share_their_observed_time(tmp_path
     assert "observed for less" in dropped_from(both)["unit3"]
     table = write_rows(tmp_path / "c.tsv", [("name", "area"), ("0", "mine")])
     assert sp.read(path, series="units", channels=table).areas == ["mine", "x1", "x1"]
+
+
+EXTENDED = """
+import pynwb
+from pynwb.spec import NWBGroupSpec, NWBNamespaceBuilder
+
+schema = NWBNamespaceBuilder("A laboratory's own type", "ndx-lab", version="0.1.0")
+schema.include_namespace("core")
+schema.add_spec("lab.yaml", NWBGroupSpec("", neurodata_type_def="LabSeries", neurodata_type_inc="ElectricalSeries"))
+schema.export("lab.namespace.yaml")
+pynwb.load_namespaces("lab.namespace.yaml")
+with pynwb.NWBHDF5IO("a.nwb", "a") as io:
+    content = io.read()
+    plain = content.acquisition["LFP"]
+    region = content.create_electrode_table_region([4, 0, 2], "used")
+    own_type = pynwb.get_class("LabSeries", "ndx-lab")
+    content.add_acquisition(own_type(name="own", data=plain.data[:], electrodes=region, rate=100.0))
+    io.write(content)
+"""
+
+
+def test_a_series_of_an_extension_is_read_after_a_plain_file(tmp_path):
+    sp.read(write_nwb(tmp_path / "plain.nwb"))
+    path = write_nwb(tmp_path / "a.nwb")
+    subprocess.run([sys.executable, "-c", EXTENDED], cwd=tmp_path, check=True)  # so that only the file has the schema
+    assert list(sp.read(path, series="acquisition/own").areas) == ["x1", "x2", "x3"]
 
 
 def test_a_truncated_file_is_named(tmp_path):
