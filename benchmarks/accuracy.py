@@ -155,6 +155,24 @@ def shortcuts(first: int) -> None:
         print(f"| {label}, {n_runs} runs | {' | '.join(map(str, found))} |", flush=True)
 
 
+def many_sessions(first: int) -> None:
+    """The edge test where most pairs are seen once or never, as in a whole brain: 5 graphs, 10 resamples."""
+    print("\n| Nodes | Sessions of 6 | Absent pairs with p < 0.05 | Of those seen once | Power, seen |")
+    for n_nodes, n_sessions in ((60, 120), (120, 400)):
+        rows = []
+        for rng in streams(first):
+            model = sparse_graph(n_nodes, rng)
+            design = [rng.choice(n_nodes, 6, replace=False) for _ in range(n_sessions)]
+            tests = sp.edge_significance(observe(model, design, 3200, rng, 32), "stitch", 10)
+            real, count = total_flow(model.pdc(33)) > 1e-9, tests.n_sessions.values
+            # Pairs within three steps could be linked by an unrecorded node, which is not the null's fault.
+            joined = real | real.T | np.eye(n_nodes, dtype=bool)
+            apart, small = ~np.linalg.matrix_power(joined, 3), tests.p_value.values < 0.05
+            power = (tests.q_value.values < 0.05)[real & (count > 0)].mean()
+            rows.append([small[apart & (count > 0)].mean(), small[apart & (count == 1)].mean(), power])
+        print(f"| {n_nodes} | {n_sessions} | {' | '.join(f'{cell:.3f}' for cell in np.mean(rows, 0))} |", flush=True)
+
+
 def planning(first: int) -> None:
     """Sixteen nodes and five random sessions of 6, then three more; 20 networks."""
     scores: dict[str, list[tuple[float, float]]] = {"At random": [], "As `spider plan` proposes": []}
@@ -182,7 +200,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sp.SpiderWarning)
     parts = {case.__name__: partial(compare, case.__name__, case, scores) for case, scores in RECOVERY.items()}
-    parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, shortcuts, planning)}
+    parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, shortcuts, many_sessions, planning)}
     print(f"| Case | Measure | {' | '.join(f'`{method}`' for method in METHODS)} | `auto` chose |\n{'|---' * 6}|")
     for name in arguments.parts or parts:
         parts[name](arguments.first_seed)

@@ -35,7 +35,8 @@ _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
 def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[int]) -> xr.Dataset:
     """Sums over the numbered resamples, which jobs can add up, and the statistic itself.
 
-    The job with resample 0 also measures how far the tapers and the top frequency bias the statistic.
+    The job with resample 0 also measures how far the tapers bias the statistic, and that with resample 1 how far the
+    top frequency does.
     """
     settings, (blocks, folds) = study.settings, _blocks_and_folds(study)
     estimator = estimator_for(study.nodes, settings).for_edge_tests()
@@ -61,11 +62,11 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
         return distance_and_pdc(estimator.refit_unsmoothed(LazyBlocks(len(blocks), lambda i: change(blocks[i]))))[0]
 
     numbers, allowances = list(draws), {}
-    if 0 in numbers:  # one job's are enough
+    if 0 in numbers:
         smoothing = distance_of(lambda block: replace(block, lag_window=np.ones_like(block.lag_window)))
         allowances["smoothing"] = (_SPAN, smoothing)
-        if jump.any():
-            allowances["leak"] = (_SPAN, distance_of(lambda block: with_less_jump(block, _NUDGE * jump)) / _NUDGE**2)
+    if 1 in numbers and jump.any():
+        allowances["leak"] = (_SPAN, distance_of(lambda block: with_less_jump(block, _NUDGE * jump)) / _NUDGE**2)
 
     def moments(draw: int) -> tuple[np.ndarray, bool]:
         rng = np.random.default_rng([seed, draw, 1])

@@ -13,6 +13,7 @@ from spider_core.inference.factor import Network
 from spider_core.inference.study import Study
 from spider_core.measures.catalogue import flow_of
 from spider_core.settings import EstimateSettings
+from spider_core.threads import parallel_map
 
 FoldChoice = Callable[[int], np.ndarray]  # from a session's number of folds, the positions of some
 
@@ -67,8 +68,12 @@ class Refitter:
     def blocks(self, half: Half) -> list[Block]:
         if half.folds is None:
             return [self.block(i) for i in half.sessions]
-        whole = (self.block(i, with_folds=True) for i in half.sessions)
-        return [block.from_folds(half.folds(block.n_folds), self.study.settings.normalization) for block in whole]
+        folds, normalization = half.folds, self.study.settings.normalization
+
+        def part(i: int) -> Block:
+            return self.block(i, with_folds=True).from_folds(folds(self.study.n_folds[i]), normalization)
+
+        return parallel_map(part, half.sessions)
 
     def flow(self, blocks: Sequence[Block]) -> np.ndarray:
         """Among all the study's nodes, and zero at those that no block holds."""

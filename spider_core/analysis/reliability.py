@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -93,14 +94,17 @@ def _direction(flows: np.ndarray, compared: np.ndarray) -> dict[str, float]:
 
 def _compare_sessions(refitter: Refitter, groups: np.ndarray, has_folds: bool) -> xr.Dataset:
     study = refitter.study
-    whitened, within, drift = [], [], np.full((len(study), 2), np.nan)
-    for i in range(len(study)):
+    drift = np.full((len(study), 2), np.nan)
+
+    def examine(i: int) -> tuple[Block, Any]:
         block = refitter.block(i, has_folds)
-        whitened.append(_whitened(block))
-        if has_folds:
-            (first,), (second,) = held_out.split([block], held_out.ALTERNATE, study.settings.normalization)
-            within.append(repeating_direction(_whitened(first), _whitened(second)))
-            drift[i] = drift_of(block)
+        if not has_folds:
+            return _whitened(block), None
+        (first,), (second,) = held_out.split([block], held_out.ALTERNATE, study.settings.normalization)
+        drift[i] = drift_of(block)
+        return _whitened(block), repeating_direction(_whitened(first), _whitened(second))
+
+    whitened, within = zip(*parallel_map(examine, range(len(study))), strict=True)
     agreement = session_agreement(whitened, len(study.nodes))
     by_session = {
         "session_agreement": agreement.by_session,

@@ -124,7 +124,8 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     p_value, q_value = np.ones((2, *error.shape))
     # Sharpening cannot restore long lags. What bias remains is taken to be of the size of the change that it made.
     # A jump at the top frequency leaks into an absent edge at most what a sawtooth of that height would.
-    bias = _BIAS_ALLOWANCE * parts[0].smoothing.values + np.asarray(parts[0].get("leak", 0))
+    leak = next((part.leak.values for part in parts if "leak" in part), 0)
+    bias = _BIAS_ALLOWANCE * parts[0].smoothing.values + leak
     discount = (error + 1e-12) / (error + 1e-12 + bias)
     for span, statistic in enumerate(parts[0].statistic.values * discount):
         for family in filter(np.any, families):

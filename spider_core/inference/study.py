@@ -114,7 +114,8 @@ class Study(Sequence[Block], Generic[Chosen]):
         """On the study's grid, and in its order of nodes."""
         order = np.argsort(self._numbers(i))
         matrices = _regrid(matrices, self._headers[i].step, self.frequencies)
-        return matrices[..., order[:, None], order]
+        flat = matrices.reshape(*matrices.shape[:-2], -1)  # one index is faster than two
+        return flat.take((order[:, None] * len(order) + order).ravel(), axis=-1).reshape(matrices.shape)
 
     def _prepared(self, i: int, spectrum: xr.Dataset) -> Block:
         numbers = self._numbers(i)

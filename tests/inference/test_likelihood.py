@@ -9,13 +9,14 @@ import xarray as xr
 import spider_core as sp
 from spider_core.inference.stitching import aligned_blocks
 from spider_core.inference.study import Study
-from spider_core.inference.wilson import nudged, wilson
+from spider_core.inference.wilson import nudged, smooth_factor, wilson
 from spider_core.inference.wishart import descent, sessions, whole_cube
 from spider_core.inference.wishart.whole_cube import most_likely_cube
 from spider_core.measures.pdc import complex_pdc
 from spider_core.settings import EstimateSettings
 from spider_core.simulate.scenarios import observe, sparse_graph
 from spider_core.simulate.var import Var
+from spider_core.spectra.dataset import adjoint, hermitian_product, inverses
 
 
 def with_shared_input(size, rng, strength=3):
@@ -111,3 +112,31 @@ def test_interpolation_neither_swings_at_the_ends_nor_loses_a_delay():
     assert whole_cube._interpolated(noise, given, every).std(axis=(1, 2)).max() < 1.15
     delay = np.exp(-8j * np.pi * every / 128)[:, None, None]
     np.testing.assert_allclose(whole_cube._interpolated(delay[given], given, every), delay, atol=2e-3)
+
+
+def test_pairs_that_few_of_many_sessions_saw_get_no_more_small_p_values_than_chance(rng):
+    """Resamples that stop before such a pair has moved would make it look certain."""
+    names = ([f"x{node}" for node in rng.choice(60, 6, replace=False)] for _ in range(120))
+    noise = [sp.Recording.from_signals(rng.standard_normal((3200, 6)), 32, own) for own in names]
+    tests = sp.edge_significance([sp.cross_spectrum(session) for session in noise], "stitch", n_null=10)
+    assert (tests.p_value.values[tests.n_sessions.values == 1] < 0.05).mean() < 0.05
+
+
+@pytest.mark.parametrize("lag", [1, 40])
+def test_every_other_frequency_is_used_only_where_it_gives_the_same_factor(lag):
+    coefficients = np.zeros((lag, 2, 2))
+    coefficients[-1, 1, 0] = 0.6
+    model = Var(coefficients, np.array([[1, 0.3], [0.3, 2]]))
+    np.testing.assert_allclose(np.abs(complex_pdc(smooth_factor(model.spectrum(65), 1e-6))), model.pdc(65), atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.complex64, np.complex128])
+def test_hermitian_products_and_inverses_agree_with_numpy(rng, dtype):
+    one, other = rng.standard_normal((2, 3, 5, 10)).view(complex).astype(dtype)
+    left = one @ (other + adjoint(other))
+    found = hermitian_product(left, np.asfortranarray(one))
+    assert found.dtype == inverses(one).dtype == dtype
+    np.testing.assert_allclose(found, left @ adjoint(one), atol=1e-4)
+    np.testing.assert_allclose(inverses(one), np.linalg.inv(one), atol=1e-4)
+    with pytest.raises(np.linalg.LinAlgError):
+        inverses(0 * one)

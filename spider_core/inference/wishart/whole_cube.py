@@ -95,7 +95,7 @@ class _Problem:
             return root, np.full(len(own), converged)
 
         # As many frequencies at once as fit the processor's cache, whatever the number of threads.
-        at_once = np.clip(40_000 // len(self.n_averages) ** 2, 8, 72)
+        at_once = np.clip(40_000 // len(self.n_averages) ** 2, 8, 72) if len(self.n_averages) <= _LARGE else 2
         parts = np.array_split(np.arange(len(start.root)), -(-len(start.root) // at_once))
         roots, converged = zip(*parallel_map(solve_some, parts), strict=True)
         return replace(start, root=np.concatenate(roots), converged=np.concatenate(converged))
