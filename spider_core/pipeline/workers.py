@@ -27,7 +27,7 @@ from spider_core.pipeline.job_context import collect_garbage_rarely, job, log_fa
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
-_MOST_RETAINED = 8e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
+_MOST_RETAINED = 5e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
 _idle: queue.LifoQueue[subprocess.Popen[bytes]] = queue.LifoQueue()
 
 Result = TypeVar("Result")
