@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -13,16 +13,10 @@ from spider_core.errors import InputError, blaming, listing
 from spider_core.io.tables import read_table
 from spider_core.pipeline.check import Checked, check_sessions, idle_settings, study_problems
 from spider_core.pipeline.config import Config
+from spider_core.pipeline.cost import Machine, describe_cost
 from spider_core.pipeline.plan import own_study
-from spider_core.pipeline.terminal import duration
 from spider_core.recording.channels import OUTSIDE_ANY_AREA, near_duplicates
 from spider_core.settings import SpectrumSettings
-
-# Rough costs in seconds on one core, from the studies of docs/performance.md.
-_START, _JOB, _VALUE, _PRODUCT = 10.0, 0.1, 8e-8, 3e-10
-_REFIT, _SESSION, _CUBIC, _QUADRATIC = 0.02, 2.5e-3, 8e-9, 8e-7
-_FIXED_REFITS = 25  # what the estimate, the verdict, the arrows and the report take together
-_JOINT_SEARCH, _JOINT_REFIT = 60, 6  # in `stitch` estimates
 
 
 def check_study(config: Config) -> tuple[str, bool]:
@@ -41,7 +35,7 @@ def check_study(config: Config) -> tuple[str, bool]:
         coverage = Coverage.of({found.session: found.nodes for found in usable})
         sections |= {
             "Coverage": list(_coverage(coverage)),
-            "Expected cost, roughly": _cost(usable, coverage, config, len(plan.conditions)),
+            "Expected cost, roughly": describe_cost(plan, usable, Machine.here()),
         }
     for title, entries in sections.items():
         lines += ["", f"{title}:", *(f"  {entry}" for entry in entries)] if entries else []
@@ -120,27 +114,3 @@ def _coverage(coverage: Coverage) -> Iterator[str]:
     for what, weak in (("Nodes", coverage.bridging_nodes()), ("Sessions", coverage.bridging_sessions())):
         if weak:
             yield f"Weak links. {what} without which the network falls apart: {listing(weak)}."
-
-
-def _cost(usable: Sequence[Checked], coverage: Coverage, config: Config, n_conditions: int) -> list[str]:
-    size, n_frequencies = len(coverage.nodes), min(len(found.frequencies) for found in usable)
-    spectra = sum(
-        _JOB
-        + _VALUE * found.n_values
-        + _PRODUCT * len(found.nodes) ** 2 * len(found.frequencies) * found.seconds / config.window * config.n_tapers
-        for found in usable
-    )
-    one = _REFIT + _SESSION * len(usable) + n_frequencies * (_CUBIC * size**3 + _QUADRATIC * size**2)
-    first, again = (_JOINT_SEARCH, _JOINT_REFIT) if config.method in ("joint", "auto") else (1, 1)
-    draws = config.n_draws(size, n_frequencies) + config.n_resamples(size, n_frequencies)
-    rest = _START + one * (first + again * (_FIXED_REFITS + draws)) * max(n_conditions, 1)
-    cubes = [limits.cube_bytes(len(found.nodes), len(found.frequencies)) for found in usable]
-    folds = (3 + config.n_folds / 4) * sum(cubes)  # the edge test holds every session's, packed
-    memory = 4e8 + max(
-        max(cubes) * (limits.CUBES_PER_SPECTRUM + config.n_folds / 2),
-        limits.cube_bytes(size, n_frequencies) * limits.CUBES_PER_ESTIMATE + folds,
-    )
-    return [
-        f"Time: {duration(spectra)} for the spectra and {duration(rest)} for the rest, on one core.",
-        f"Memory: {memory / 1e9:.1f} GB for the largest job ({size} nodes, {n_frequencies} frequencies).",
-    ]
