@@ -55,9 +55,7 @@ def describe_cost(plan: StudyPlan, usable: Sequence[Checked], machine: Machine) 
     usual, with_joint = (_seconds(plan, usable, machine, fits) for fits in (False, True))
     lines = [f"Time: {duration(usual)} on the {machine.cores} core(s) of this machine."]
     if with_joint > usual:
-        lines.append(
-            f"If the joint model fits, which is rare for real recordings: {duration(with_joint)}."
-        )
+        lines.append(f"If the joint model fits, which is rare for real recordings: {duration(with_joint)}.")
     cubes = [limits.cube_bytes(len(found.nodes), len(found.frequencies)) for found in usable]
     folds = (3 + config.n_folds / 4) * sum(cubes)  # the edge test holds every session's, packed
     memory = 4e8 + max(

@@ -66,11 +66,11 @@ def _correlograms(spikes: Spikes, units: Sequence[list[int]], enough: int) -> np
     """(bin, later, earlier) counts of close spikes. The first bin holds those at the same time."""
     times, labels = _first_spikes(spikes, units, enough)
     counts = np.zeros((_N_BINS + 1) * len(units) ** 2, np.int32)
-    earlier = np.arange(len(times))
+    earlier = np.flatnonzero(np.diff(times) < _N_BINS * TOO_SOON)
     for step in range(1, len(times)):
         earlier = earlier[: earlier.searchsorted(len(times) - step)]
         gaps = times[earlier + step] - times[earlier]
-        close = gaps < _N_BINS * TOO_SOON
+        close = np.flatnonzero(gaps < _N_BINS * TOO_SOON)  # quicker than a mask that is true half of the time
         earlier, gaps = earlier[close], gaps[close]
         if not len(earlier):
             break
@@ -106,7 +106,7 @@ def _first_spikes(spikes: Spikes, units: Sequence[list[int]], enough: int) -> tu
     stop = sample[enough // stride] if enough // stride < len(sample) else np.inf
     trains = [np.concatenate([spikes.times[i][: spikes.times[i].searchsorted(stop)] for i in own]) for own in units]
     times = np.concatenate(trains)
-    order = np.argsort(times, kind="stable")  # which merges the sorted trains
+    order = np.argsort(times)
     return times[order], np.repeat(np.arange(len(trains)), [len(train) for train in trains])[order]
 
 

@@ -18,7 +18,7 @@ from spider_core.spectra.dataset import MATRIX, diagonal, spectrum_dataset, unpa
 from spider_core.spectra.lagged import SignalTransform, common_gain, lag_variables, lagged_covariance, longest_lag
 from spider_core.spectra.mixing import leaking_waveforms
 from spider_core.spectra.planning import plan_spectrum
-from spider_core.spectra.products import add_products, add_unit_products, batched_transforms
+from spider_core.spectra.products import add_products, batched_transforms, unit_products
 from spider_core.spectra.screening import Screened, screen
 from spider_core.spectra.windows import look_like_trials
 from spider_core.threads import own_threads, parallel_map
@@ -150,7 +150,7 @@ def _average(
 
     def fill(fold: int) -> None:
         if first.sliding is not None and project is None:
-            add_unit_products(first, windows[folds[fold]], packed[fold])
+            unit_products(first, windows[folds[fold]], packed[fold])
             packed[fold] *= dtype.type(1 / counts[fold])
             return
         collecting = [source.collecting() for source in sources]

@@ -13,6 +13,7 @@ from spider_core.threads import chunks
 
 _HELD_TRANSFORMS = 6_000_000  # complex numbers held between matrix products
 _MAX_ESTIMATES = 256  # windows times tapers in one product; more is no faster
+_SUM_AND_DIFFERENCE = np.array([[1, 1], [-1, 1]], np.float32)  # of a real and an imaginary part
 
 
 def batched_transforms(groups: Sequence[Transform], windows: Windows) -> Iterator[tuple[Windows, np.ndarray]]:
@@ -35,13 +36,18 @@ def add_products(transforms: np.ndarray, packed: np.ndarray) -> None:
         packed[part] += _packed_product(np.stack([transforms[part].real, transforms[part].imag], axis=1))
 
 
-def add_unit_products(units: Transform, windows: Windows, packed: np.ndarray) -> None:
-    """The same for a group with sliding tapers, whose transforms are multiplied as they are made."""
+def unit_products(units: Transform, windows: Windows, packed: np.ndarray) -> None:
+    """Fill `packed` with those sums, for sliding tapers. Their transforms are multiplied as they are made."""
     assert units.sliding is not None
     n_half_bins = 2 * len(units.frequencies) * units.n_channels
     for batch in chunks(len(windows), min(_HELD_TRANSFORMS // n_half_bins, _MAX_ESTIMATES // units.settings.n_tapers)):
-        for part, parts in units.sliding.tapered(windows.starts[batch], units.loading, units.n_channels):
-            packed[part] += _packed_product(parts)
+        for frequency, parts in units.sliding.tapered(windows.starts[batch], units.loading, units.n_channels):
+            rows = parts.reshape(-1, units.n_channels)
+            mixed = (_SUM_AND_DIFFERENCE @ parts.reshape(len(parts), 2, -1)).reshape(rows.shape)
+            if batch.start:
+                packed[frequency] += mixed.T @ rows
+            else:
+                np.matmul(mixed.T, rows, out=packed[frequency])
 
 
 def _packed_product(parts: np.ndarray) -> np.ndarray:

@@ -139,31 +139,38 @@ class SpikeSampler(Sampler):
         inside = times < self.duration
         return unit[inside], window[inside], times[inside]
 
-    def _spread(self, starts: np.ndarray, loading: np.ndarray | None, n_cells: int) -> Iterator[np.ndarray]:
+    def _spread(
+        self, starts: np.ndarray, loading: np.ndarray | None, n_cells: int, length: int
+    ) -> Iterator[np.ndarray]:
         """The spikes on a grid (cell, window, channel), a few windows at a time.
 
-        Cell c is centred on (c + 1/2) / n_cells of the window, and `_PAD` cells on each side catch the kernel's tails.
+        The window covers the middle `n_cells` of the grid's `length`. The other cells catch the kernel's tails.
         """
         channel, window, times = self._spikes_within(starts)
         n_channels = len(self.trains) if loading is None else loading.shape[1]
-        cell, phase = np.divmod(((times * (n_cells / self.duration) + 0.5) * _PHASES).astype(np.int64), _PHASES)
-        weights = _kernel()[1].take(phase, axis=0).astype(self.dtype, copy=False)
+        places = ((times * (n_cells / self.duration) + 0.5) * _PHASES).astype(np.int64)
+        places += (length - n_cells - 2 * _PAD) * _PHASES // 2
+        kernel: np.ndarray = _kernel()[1].astype(self.dtype)
+        gains = None
         if loading is not None:
-            weights *= loading.sum(axis=1)[channel, None]
-            channel = np.abs(loading).argmax(axis=1)[channel]
-        order = np.argsort(window, kind="stable")
+            gains, channel = loading.sum(axis=1)[channel, None], np.abs(loading).argmax(axis=1)[channel]
+        order = np.argsort(window.astype(np.min_scalar_type(len(starts))), kind="stable")  # short keys sort quickly
         firsts = window[order].searchsorted(np.arange(len(starts) + 1))
         for part in chunks(len(starts), CACHED // (n_cells * n_channels)):
             own = order[firsts[part.start] : firsts[part.stop]]
-            grid: np.ndarray = np.zeros((n_cells + 2 * _PAD, part.stop - part.start, n_channels), self.dtype)
+            cell, phase = np.divmod(places[own], _PHASES)
+            weights = kernel.take(phase, axis=0)
+            if gains is not None:
+                weights *= gains[own]
+            grid: np.ndarray = np.zeros((length, part.stop - part.start, n_channels), self.dtype)
             stride = grid[0].size
-            slots = cell[own] * stride + (window[own] - part.start) * n_channels + channel[own]
-            np.add.at(grid.ravel(), (slots[:, None] + np.arange(_TAPS) * stride).ravel(), weights[own].ravel())
+            slots = cell * stride + (window[own] - part.start) * n_channels + channel[own]
+            np.add.at(grid.ravel(), (slots[:, None] + np.arange(_TAPS) * stride).ravel(), weights.ravel())
             yield grid
 
     def sample(self, starts: np.ndarray, loading: np.ndarray | None = None) -> np.ndarray:
         n_cells, parts = 2 * self.length, []
-        for grid in self._spread(starts, loading, n_cells):
+        for grid in self._spread(starts, loading, n_cells, n_cells + 2 * _PAD):
             # The cosine transform mirrors the window at its edges, so the tails fold back in.
             grid[_PAD : 2 * _PAD] += grid[_PAD - 1 :: -1]
             grid[n_cells : n_cells + _PAD] += grid[: n_cells + _PAD - 1 : -1]
@@ -174,19 +181,20 @@ class SpikeSampler(Sampler):
 
     def half_bin_scale(self, count: int) -> np.ndarray:
         """For `half_bins`: divides the kernel out, and counts time from the window's middle."""
-        n_cells = _fewest_cells(count)
-        angles = np.pi * np.arange(count) / n_cells
-        return np.exp(1j * angles * (_PAD + (n_cells - 1) / 2)) * self.rate / _response(count, n_cells)
+        return (-1.0) ** np.arange(count) * self.rate / _response(count, _fewest_cells(count))
 
     def half_bins(self, starts: np.ndarray, loading: np.ndarray | None, scale: np.ndarray) -> Iterator[np.ndarray]:
-        """The Fourier transform of `sample` at multiples of half a cycle per window, a few windows at a time."""
+        """The Fourier transform of `sample` at multiples of half a cycle per window, a few windows at a time.
+
+        It has yet to be multiplied by `scale`.
+        """
         # The transform of a constant rate, which is zero at whole cycles.
-        of_the_mean: np.ndarray = np.sinc(np.arange(1, len(scale), 2) / 2).astype(self.dtype)[:, None, None]
+        of_the_mean = np.sinc(np.arange(1, len(scale), 2) / 2) * scale[0] / scale[1::2]
         n_cells = _fewest_cells(len(scale))
-        for grid in self._spread(starts, loading, n_cells):
-            transform = fft.rfft(grid, 2 * n_cells, axis=0)[: len(scale)]
-            transform *= scale.astype(transform.dtype)[:, None, None]
-            transform.real[1::2] -= of_the_mean * transform.real[0]
+        # Of an odd length, the grid has a cell at the window's middle.
+        for grid in self._spread(starts, loading, n_cells, 2 * n_cells + 1):
+            transform = fft.rfft(grid[:-1], axis=0)[: len(scale)]
+            transform.real[1::2] -= of_the_mean.astype(self.dtype)[:, None, None] * transform.real[0]
             transform[0] = 0
             yield transform
 

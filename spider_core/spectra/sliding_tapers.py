@@ -10,10 +10,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from spider_core.spectra.samplers import CACHED, SpikeSampler
+from spider_core.spectra.samplers import SpikeSampler
 from spider_core.threads import chunks
 
 _MARGIN = 4  # half bins beyond the tapers' bandwidth, which fits them to within single precision
+_TOGETHER = 4  # frequencies in one product; for a single one, reading the half bins takes as long as the sums
 
 
 class SlidingTapers:
@@ -24,8 +25,12 @@ class SlidingTapers:
         angles = np.pi * np.outer(time, np.arange(-self._reach, self._reach + 1))
         # Even tapers take the cosines and odd ones the sines. The cut-off keeps the weights small.
         weights = np.linalg.lstsq(np.cos(angles) + np.sin(angles), tapers, rcond=1e-6)[0]
-        self._weights = (gain[:, None, None] * weights.T).astype(np.float32)  # (frequency, taper, half bin)
         self._scale = sampler.half_bin_scale(2 * len(gain) - 1 + self._reach)
+        self._n_frequencies, self._n_tapers = len(gain), tapers.shape[1]
+        scales = sliding_window_view(np.append(self._scale[self._reach : 0 : -1], self._scale), len(weights))[::2]
+        self._bands = [
+            _banded((gain[part, None] * scales[part])[:, None] * weights.T) for part in chunks(len(gain), _TOGETHER)
+        ]
 
     def _half_bins(self, starts: np.ndarray, loading: np.ndarray | None, n_channels: int) -> np.ndarray:
         """(real or imaginary, half bin, window x channel), from `_reach` half bins below zero."""
@@ -40,15 +45,24 @@ class SlidingTapers:
 
     def tapered(
         self, starts: np.ndarray, loading: np.ndarray | None, n_channels: int
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        """A few frequencies at a time, so that they stay in the cache: (frequency, 2, taper x window, channel).
+    ) -> Iterator[tuple[int, np.ndarray]]:
+        """Each frequency's number, and its transforms: (taper, real or imaginary, window, channel).
 
-        The second axis holds the real and the imaginary part. Each frequency and taper is turned by a phase that all
-        channels share, and that cancels in their products.
+        They stay in the cache, and are overwritten by later ones. Each frequency and taper is turned by a phase that
+        all channels share, and that cancels in their products.
         """
         held = self._half_bins(starts, loading, n_channels)
-        neighbours = sliding_window_view(held, 2 * self._reach + 1, axis=1)[:, ::2].transpose(1, 0, 3, 2)
-        n_frequencies, n_tapers, _ = self._weights.shape
-        for part in chunks(n_frequencies, CACHED // (2 * n_tapers * held.shape[2])):
-            parts = self._weights[part, None] @ neighbours[part]
-            yield part, parts.reshape(len(parts), 2, -1, n_channels)
+        made = np.empty((_TOGETHER * self._n_tapers, 2, held.shape[2]), np.float32)
+        for first, band in zip(range(0, self._n_frequencies, _TOGETHER), self._bands, strict=True):
+            own = made[: len(band)]
+            np.matmul(band, held[:, 2 * first : 2 * first + band.shape[1]], out=own.swapaxes(0, 1))
+            yield from enumerate(own.reshape(-1, self._n_tapers, 2, len(starts), n_channels), first)
+
+
+def _banded(weights: np.ndarray) -> np.ndarray:
+    """One matrix from (frequency, taper, half bin) weights, in which each frequency starts two half bins later."""
+    count, n_tapers, width = weights.shape
+    band = np.zeros((count, n_tapers, width + 2 * (count - 1)), np.float32)
+    for i, own in enumerate(weights):
+        band[i, :, 2 * i : 2 * i + width] = own
+    return band.reshape(count * n_tapers, -1)

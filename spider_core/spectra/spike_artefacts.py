@@ -31,7 +31,7 @@ def spike_artefacts(spikes: Spikes, starts: np.ndarray, window: float) -> np.nda
     for batch in chunks(len(starts), int(_BATCH / (rate * window))):
         edges = starts[batch.start], starts[batch.stop] if batch.stop < len(starts) else spans[-1, 1]
         times = np.concatenate([train[slice(*train.searchsorted(edges))] for train in spikes.times])
-        times.sort(kind="stable")  # which merges the sorted trains
+        times.sort()
         moments.append(times[crowd - 1 :][times[crowd - 1 :] - times[: 1 - crowd] < _INSTANT])
         times = np.concatenate([[last], times, spans[-1, 1:] if batch.stop == len(starts) else []])
         long = np.flatnonzero(np.diff(times) > shortest / 2)

@@ -95,9 +95,8 @@ class Transform:
     def write(self, windows: Windows, out: np.ndarray) -> None:
         """Fill `out`, of shape (frequency, window, taper, channel)."""
         if self.sliding is not None:
-            for part, parts in self.sliding.tapered(windows.starts, self.loading, self.n_channels):
-                by_window = parts.reshape(len(parts), 2, -1, len(windows), self.n_channels).swapaxes(2, 3)
-                out.real[part], out.imag[part] = by_window[:, 0], by_window[:, 1]
+            for frequency, parts in self.sliding.tapered(windows.starts, self.loading, self.n_channels):
+                out.real[frequency], out.imag[frequency] = parts.transpose(1, 2, 0, 3)
             return
         tapers: np.ndarray = self._tapers.astype(self.dtype)[:, None, :, None]
         for batch, samples in self._batches(windows):

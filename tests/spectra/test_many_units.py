@@ -15,6 +15,7 @@ from spider_core.spectra.dataset import coherency, diagonal
         {"window": 2, "time_bandwidth": 7.5, "max_frequency": 20},
         {"window": 0.73, "time_bandwidth": 2.25},
         {"window": 3, "max_frequency": 400},
+        {"window": 0.25, "n_folds": 1},  # more windows in a fold than in one product
     ],
 )
 @pytest.mark.parametrize("has_areas", [False, True])
