@@ -4,6 +4,7 @@ Starting Python and importing its libraries takes longer than a short session's 
 the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it.
 """
 
+import atexit
 import ctypes
 import gc
 import os
@@ -27,6 +28,7 @@ from spider_core.pipeline.job_context import collect_garbage_rarely, job, log_fa
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 _NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
+_SECONDS_TO_END = 5
 _MOST_RETAINED = 5e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
 _idle: queue.LifoQueue[subprocess.Popen[bytes]] = queue.LifoQueue()
 
@@ -91,6 +93,19 @@ def start_early(count: int) -> None:
     """Let workers load their libraries while Snakemake loads its own."""
     for _ in range(min(count, _MOST_EARLY)):
         _idle.put(_new_worker(*_NEEDED_FIRST))
+
+
+@atexit.register
+def _end_idle() -> None:
+    """Tools such as `time` count a worker's memory and processor time only if this process has waited for it."""
+    idle = [_idle.get_nowait() for _ in range(_idle.qsize())]
+    for worker in idle:
+        assert worker.stdin
+        with suppress(OSError):
+            worker.stdin.close()
+    for worker in idle:
+        with suppress(subprocess.TimeoutExpired):
+            worker.wait(_SECONDS_TO_END)
 
 
 def _new_worker(*modules: str) -> subprocess.Popen[bytes]:
