@@ -87,6 +87,10 @@ def main(folder: Path, cores: str = "2") -> None:
     print(f"Converged: {bool(estimate.converged)}; the report has {(out / 'report.html').stat().st_size / 1e6:.0f} MB")
     for name in ("observed", "imputed"):
         print(f"r with the planted flow, {name} pairs: {correlation(estimate.flow.values, truth, pairs[name]):.2f}")
+    called, planted = sp.load(out / "significance.nc").q_value.values < 0.05, (truth > 1e-9) & pairs["observed"]
+    print(
+        f"The edge test calls {called.sum()} edges, with {(called & planted).sum()} of {planted.sum()} true seen ones"
+    )
 
 
 if __name__ == "__main__":
