@@ -11,6 +11,9 @@ MAX_TABLE_ROWS = 100_000
 MAX_TABLE_BYTES = 20 * 2**20
 MAX_TEXT_SIGNAL_BYTES = 2 * 2**30
 
+# Beyond this, `auto` does not try the joint model, each step of whose fit inverts the whole matrix at every frequency.
+MOST_JOINT_NODES = 120
+
 # Complex cubes alive at the peak of a factorization, and of a spectrum besides its folds.
 CUBES_PER_ESTIMATE = 12
 CUBES_PER_SPECTRUM = 4

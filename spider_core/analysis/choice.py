@@ -13,10 +13,10 @@ from spider_core.inference.estimator import Choice, estimator_for
 from spider_core.inference.stitched import Stitched
 from spider_core.inference.stitching import aligned_blocks, pool
 from spider_core.inference.study import Study
+from spider_core.limits import MOST_JOINT_NODES
 from spider_core.measures.catalogue import flow_of
 from spider_core.settings import EstimateSettings
 
-MOST_JOINT_NODES = 120  # for time: each step of its fit inverts the whole matrix at every frequency
 _STANDARD_ERRORS = (0.0, 0.25, 0.5, 1.0)  # the penalties that are tried
 # Share of the lagged coupling that is missed. Simulated networks leave about 0.01, and the real EEG 0.9 or more.
 _HOPELESS = 0.7

@@ -88,6 +88,7 @@ def _statistics(config: Config, sessions: Sequence[Checked], n_frequencies: int,
     coverage = _coverage(sessions)
     size = len(coverage.nodes)
     n_surrogates, n_resamples = config.n_draws(size, n_frequencies), config.n_resamples(size, n_frequencies)
+    joint_fits &= size <= limits.MOST_JOINT_NODES
     joint_estimate = config.method == "joint" or (config.method == "auto" and joint_fits)
     # With unseen pairs, the edge test tries the joint model unless the user has set how to estimate.
     tries_joint = n_resamples and not coverage.pair_counts.all() and config.named(EstimateSettings).keys() <= {"bands"}

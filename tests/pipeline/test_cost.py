@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from spider_core import limits
 from spider_core.pipeline.check import check_sessions
 from spider_core.pipeline.cost import Machine, describe_cost
 from spider_core.pipeline.launch import gather_config
@@ -30,7 +31,7 @@ def test_the_time_follows_the_machine(tmp_path):
     assert one / 2 < two < one
 
 
-def test_the_joint_model_gets_a_time_of_its_own_only_where_the_data_decide(tmp_path):
+def test_the_joint_model_gets_a_time_of_its_own_only_where_the_data_decide(tmp_path, monkeypatch):
     usual, with_joint = times(tmp_path, ["ab", "bc"])
     assert with_joint > 2 * usual
     assert len(times(tmp_path, ["abc", "abc"])) == 1
@@ -38,3 +39,5 @@ def test_the_joint_model_gets_a_time_of_its_own_only_where_the_data_decide(tmp_p
     assert times(tmp_path, ["ab", "bc"], "n_null=0") < [usual]
     (certain,) = times(tmp_path, ["ab", "bc"], "method=joint")
     assert times(tmp_path, ["ab", "bc"], "method=auto") == [usual, certain]
+    monkeypatch.setattr(limits, "MOST_JOINT_NODES", 2)
+    assert times(tmp_path, ["ab", "bc"]) == [usual]
