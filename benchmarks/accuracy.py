@@ -146,7 +146,8 @@ def shortcuts(first: int) -> None:
     for n_nodes, n_resamples in product((10, 40), (50, 10)):
         print(f"| {n_nodes} | {n_resamples} | {edge_scores(n_nodes, n_nodes, None, n_resamples, first)} |", flush=True)
     print("\n| Hierarchies of 40 nodes at p < 0.05 | 39 draws | 16 draws |")
-    for label, coupling, n_runs in (("No directed coupling", 0, 100), ("A planted hierarchy", 0.15, 25)):
+    networks = ("No directed coupling", 0, 100), ("A planted hierarchy", 0.15, 25), ("Twice as strong", 0.3, 25)
+    for label, coupling, n_runs in networks:
         found = np.zeros(2, int)
         for rng in streams(first, n_runs):
             spectra = observe(resonators(40, rng, 64, coupling), overlapping_blocks(40, 24), 3840, rng, 64)
