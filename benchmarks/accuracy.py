@@ -18,13 +18,13 @@ import spider_core as sp
 from benchmarks import accuracy_cases as cases
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.analysis.coverage import Coverage, propose_sessions
-from spider_core.analysis.estimate import settle
-from spider_core.analysis.hierarchy import summarize_hierarchy, surrogate_incoherence
+from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.hierarchy import summarize_hierarchy, surrogate_incoherence
 from spider_core.inference.study import Study
 from spider_core.measures.flow import total_flow
 from spider_core.settings import EstimateSettings, NullSettings
-from spider_core.simulate.scenarios import observe, resonators, sparse_graph
 from spider_core.simulate.var import overlapping_blocks
+from tests.simulators.scenarios import observe, resonators, sparse_graph
 
 METHODS = ("paper", "stitch", "auto")
 N_SEEDS = 5

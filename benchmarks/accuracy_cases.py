@@ -8,10 +8,10 @@ import xarray as xr
 
 import spider_core as sp
 from spider_core.measures.flow import total_flow
-from spider_core.simulate.hawkes import Hawkes
 from spider_core.simulate.populations import Brain
-from spider_core.simulate.scenarios import observe, sparse_graph
 from spider_core.simulate.var import Var, overlapping_blocks, random_var
+from tests.simulators.hawkes import Hawkes
+from tests.simulators.scenarios import observe, sparse_graph
 
 Case = tuple[dict[str, list[xr.Dataset]], xr.DataArray]  # spectra by reduction ("ours", "paper"), and the truth
 # The paper's rule of 10% explained variance is off, so that both methods keep the same areas.

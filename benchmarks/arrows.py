@@ -19,9 +19,9 @@ import xarray as xr
 from scipy import stats
 
 import spider_core as sp
-from spider_core.analysis.significance import benjamini_hochberg
-from spider_core.simulate import confounds
-from spider_core.simulate.confounds import SPARSE_TO_DENSE, UNIT_COUNTS, Samples
+from spider_core.analysis.flow.significance import benjamini_hochberg
+from tests.simulators import confounds
+from tests.simulators.confounds import SPARSE_TO_DENSE, UNIT_COUNTS, Samples
 
 FIRST_SEED = 1000
 Edges = set[tuple[str, str]]  # (source, target)

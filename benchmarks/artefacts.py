@@ -16,8 +16,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 import spider_core as sp
-from spider_core.analysis.reliability import drift_of
-from spider_core.analysis.verdict import is_drifting
+from spider_core.analysis.flow.reliability import drift_of
+from spider_core.analysis.flow.verdict import is_drifting
 from spider_core.inference.study import Study
 from spider_core.settings import EstimateSettings, SpectrumSettings
 from spider_core.spectra.artefacts import Artefact

@@ -20,7 +20,7 @@ from scipy import stats
 
 import spider_core as sp
 from benchmarks.arrows import generators, row, table
-from spider_core.simulate.cohorts import Cohort, field_cohort, other_power, spiking_cohort, stronger_rhythm
+from tests.simulators.cohorts import Cohort, field_cohort, other_power, spiking_cohort, stronger_rhythm
 
 CASES: dict[str, Callable[..., Cohort]] = {
     "Four times the data": field_cohort,

@@ -8,7 +8,7 @@ import warnings
 from pathlib import Path
 
 import spider_core as sp
-from spider_core.analysis.agreement import session_agreement
+from spider_core.analysis.flow.agreement import session_agreement
 from spider_core.inference.stitching import aligned_blocks
 from spider_core.inference.study import Study
 from spider_core.settings import StitchSettings

@@ -21,7 +21,7 @@ from spider_core.io.nwb_writer import write_units
 from spider_core.io.tables import write_table
 from spider_core.measures.flow import total_flow
 from spider_core.simulate.populations import Brain
-from spider_core.simulate.scenarios import sparse_graph
+from tests.simulators.scenarios import sparse_graph
 
 N_SESSIONS, N_AREAS = 459, 279
 SETTINGS = ["window=1.28", "max_frequency=100"]  # 129 frequencies

@@ -21,14 +21,14 @@ _HOMES = {
     "read": "io.readers",
     "cross_spectrum": "spectra.multitaper",
     "spectrum_from_array": "spectra.dataset",
-    "estimate": "analysis.estimate",
-    "arrows": "analysis.arrows",
-    "contrast": "analysis.contrast",
+    "estimate": "analysis.flow.estimate",
+    "arrows": "analysis.leads.arrows",
+    "contrast": "analysis.leads.contrast",
     "time_course": "analysis.time_course",
-    "connectivity": "analysis.connectivity",
-    "hierarchy": "analysis.hierarchy",
-    "edge_significance": "analysis.significance",
-    "verdict": "analysis.verdict",
+    "connectivity": "analysis.flow.connectivity",
+    "hierarchy": "analysis.flow.hierarchy",
+    "edge_significance": "analysis.flow.significance",
+    "verdict": "analysis.flow.verdict",
     "validate_split": "analysis.validation.within_session",
     "validate_length": "analysis.validation.within_session",
     "validate_triplets": "analysis.validation.triplets",
@@ -50,18 +50,18 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from spider_core.analysis.arrows import arrows
-    from spider_core.analysis.connectivity import connectivity
-    from spider_core.analysis.contrast import contrast
-    from spider_core.analysis.estimate import estimate
-    from spider_core.analysis.hierarchy import hierarchy
+    from spider_core.analysis.flow.connectivity import connectivity
+    from spider_core.analysis.flow.estimate import estimate
+    from spider_core.analysis.flow.hierarchy import hierarchy
+    from spider_core.analysis.flow.significance import edge_significance
+    from spider_core.analysis.flow.verdict import verdict
+    from spider_core.analysis.leads.arrows import arrows
+    from spider_core.analysis.leads.contrast import contrast
     from spider_core.analysis.selection import select_sessions
-    from spider_core.analysis.significance import edge_significance
     from spider_core.analysis.time_course import time_course
     from spider_core.analysis.validation.anatomy import validate_anatomy
     from spider_core.analysis.validation.triplets import validate_triplets
     from spider_core.analysis.validation.within_session import validate_length, validate_split
-    from spider_core.analysis.verdict import verdict
     from spider_core.io.export import export
     from spider_core.io.readers import read
     from spider_core.io.storage import load, save

@@ -3,8 +3,8 @@
 import numpy as np
 
 import spider_core as sp
-from spider_core.simulate.scenarios import observe
 from spider_core.simulate.var import Var
+from tests.simulators.scenarios import observe
 
 Q = 0.25 * np.sqrt(2)
 OSCILLATOR = {(1, 1, 1): 0.95 * np.sqrt(2), (1, 1, 2): -0.9025}

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.arrows import FALSE_DISCOVERY_RATE, arrows
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
+from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, arrows
 from spider_core.analysis.subjects import Subjects
 from spider_core.errors import InputError, SpiderWarning, blaming, listing
 from spider_core.recording.channels import Signals

@@ -94,7 +94,7 @@ STEPS = {
             "cube": f"{plan.parent}cube.nc",
             "spectra": [f"{plan.parent}spectra/{session}.nc" for session in plan.sessions],
         },
-        code=("inference", "analysis/like_with_like.py"),
+        code=("inference", "analysis/leads/like_with_like.py"),
         need=resources.STITCH,
         applies=lambda plan: plan.is_condition,
     ),

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
-from spider_core.analysis.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions, locate
 from spider_core.plots.brain_views import Sheet, lay_out
 from spider_core.plots.matrices import in_span, require_result

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spider_core.analysis.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions, locate
 from spider_core.report.findings import doubts
 from spider_core.report.results import Results, spans, thinned

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.arrows import FALSE_DISCOVERY_RATE, contradictions
-from spider_core.analysis.evidence import FEWEST_SUBJECTS
+from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, contradictions
+from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS
 from spider_core.errors import listing
 from spider_core.plots.contrast_panels import PREFIXES, compared_conditions
 from spider_core.plots.matrices import in_span

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.session_leads import session_leads
+from spider_core.analysis.leads.session_leads import session_leads
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.recording.channels import clean_names
 from spider_core.spectra.lagged import VARIABLES

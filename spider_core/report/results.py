@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
 from spider_core.recording.notes import recorded
 from spider_core.report.own_leads import OwnLeads
 

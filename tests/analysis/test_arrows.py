@@ -5,15 +5,15 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import spider_core as sp
-from spider_core.analysis.arrows import contradictions
-from spider_core.analysis.evidence import Measured, Tally
-from spider_core.analysis.lead_levels import levels_and_shrunk
-from spider_core.analysis.pairwise_granger import pairwise_granger
-from spider_core.analysis.session_leads import session_leads
+from spider_core.analysis.leads.arrows import contradictions
+from spider_core.analysis.leads.evidence import Measured, Tally
+from spider_core.analysis.leads.lead_levels import levels_and_shrunk
+from spider_core.analysis.leads.pairwise_granger import pairwise_granger
+from spider_core.analysis.leads.session_leads import session_leads
 from spider_core.pipeline.jobs.arrows_job import find_arrows
-from spider_core.simulate import confounds
 from spider_core.simulate.var import Var
 from tests.helpers import ROOT, driven, spectrum_of, warnings_of
+from tests.simulators import confounds
 
 TRUE = {("x3", "x1"), ("x3", "x2")}
 

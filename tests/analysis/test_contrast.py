@@ -7,7 +7,7 @@ import xarray as xr
 
 import spider_core as sp
 from spider_core.pipeline.jobs.contrast_job import compare_conditions
-from spider_core.simulate.cohorts import field_cohort, other_power, spiking_cohort, stronger_rhythm
+from tests.simulators.cohorts import field_cohort, other_power, spiking_cohort, stronger_rhythm
 
 pytestmark = pytest.mark.filterwarnings("ignore::spider_core.SpiderWarning")
 PLANTED = {"source": "x1", "target": "x2"}

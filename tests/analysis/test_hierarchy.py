@@ -4,12 +4,12 @@ import xarray as xr
 from scipy.stats import spearmanr
 
 import spider_core as sp
-from spider_core.analysis import trophic
+from spider_core.analysis.flow import trophic
 from spider_core.measures.flow import band_flow
 from spider_core.simulate.populations import theta_hierarchy
-from spider_core.simulate.scenarios import observe, resonators
 from tests.helpers import warnings_of
 from tests.known_models import MODELS, exact_blocks, simulated_blocks
+from tests.simulators.scenarios import observe, resonators
 
 
 def network(size, edges):

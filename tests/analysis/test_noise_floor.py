@@ -3,8 +3,8 @@ import pytest
 
 import spider_core as sp
 from spider_core.measures.flow import total_flow
-from spider_core.simulate.scenarios import observe
 from spider_core.simulate.var import Var
+from tests.simulators.scenarios import observe
 
 MODEL = Var((0.3 * np.eye(8) + 0.4 * np.diag([1, 0, 0, 0, 0, 1, 0], -1))[None], np.eye(8))
 

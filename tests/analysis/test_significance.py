@@ -6,13 +6,13 @@ from scipy.signal import lfilter
 from scipy.stats import false_discovery_control
 
 import spider_core as sp
-from spider_core.analysis.hierarchy import _with_fitted_tail
-from spider_core.analysis.significance import benjamini_hochberg
+from spider_core.analysis.flow.hierarchy import _with_fitted_tail
+from spider_core.analysis.flow.significance import benjamini_hochberg
 from spider_core.measures.flow import total_flow
-from spider_core.simulate.scenarios import observe, resonators, sparse_graph
 from spider_core.simulate.var import Var, overlapping_blocks
 from tests.helpers import driven, spectrum_of, warnings_of
 from tests.known_models import MODELS, edge, exact_blocks, from_matrices
+from tests.simulators.scenarios import observe, resonators, sparse_graph
 
 RELAY = from_matrices([[[0.3, 0, 0], [0.6, 0.3, 0], [0, 0.6, 0.3]]], np.eye(3) + 0.3)
 

@@ -12,8 +12,8 @@ from spider_core.pipeline.jobs.time_course_job import follow_in_time
 from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.plan import own_study
 from spider_core.plots.time_courses import leading_pairs
-from spider_core.simulate.cohorts import switching_trials
 from tests.helpers import write_rows
+from tests.simulators.cohorts import switching_trials
 
 pytestmark = pytest.mark.filterwarnings("ignore::spider_core.SpiderWarning")
 

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 import spider_core as sp
-from spider_core.analysis.agreement import session_agreement
 from spider_core.analysis.coverage import Coverage, propose_sessions
-from spider_core.analysis.reliability import drift_of
-from spider_core.analysis.verdict import is_drifting
+from spider_core.analysis.flow.agreement import session_agreement
+from spider_core.analysis.flow.reliability import drift_of
+from spider_core.analysis.flow.verdict import is_drifting
 from spider_core.inference.study import Study
 from spider_core.settings import EstimateSettings, StitchSettings
-from spider_core.simulate import confounds
-from spider_core.simulate.scenarios import observe, resonators, sparse_graph
 from spider_core.simulate.var import Var, overlapping_blocks
 from tests.helpers import driven, spectrum_of
+from tests.simulators import confounds
+from tests.simulators.scenarios import observe, resonators, sparse_graph
 
 
 def finding(verdict, topic):

@@ -13,10 +13,10 @@ from spider_core.inference.joint.observations import coarse_spectrum
 from spider_core.inference.study import Study
 from spider_core.measures.flow import total_flow
 from spider_core.settings import EstimateSettings
-from spider_core.simulate.scenarios import observe, sparse_graph
 from spider_core.simulate.var import Var, overlapping_blocks
 from tests.helpers import spectrum_of, strongest, warnings_of
 from tests.known_models import MODELS, closed_form, edge, exact_blocks
+from tests.simulators.scenarios import observe, sparse_graph
 from tests.spectra.test_spikes import population, spike_spectrum
 
 DRIVER = MODELS["common_driver"]

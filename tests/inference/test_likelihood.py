@@ -14,9 +14,9 @@ from spider_core.inference.wishart import descent, sessions, whole_cube
 from spider_core.inference.wishart.whole_cube import most_likely_cube
 from spider_core.measures.pdc import complex_pdc
 from spider_core.settings import EstimateSettings
-from spider_core.simulate.scenarios import observe, sparse_graph
 from spider_core.simulate.var import Var
 from spider_core.spectra.dataset import adjoint, hermitian_product, inverses
+from tests.simulators.scenarios import observe, sparse_graph
 
 
 def with_shared_input(size, rng, strength=3):

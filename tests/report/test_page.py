@@ -7,7 +7,7 @@ import xarray as xr
 from playwright.sync_api import sync_playwright
 
 import spider_core as sp
-from spider_core.analysis.estimate_dataset import EDGE, estimate_dataset
+from spider_core.analysis.flow.estimate_dataset import EDGE, estimate_dataset
 from spider_core.inference.factor import Factor, Network
 from spider_core.recording.notes import encode
 from spider_core.report.findings import arrow_rows, describe_contrast, summarize

@@ -5,10 +5,10 @@ from scipy.signal import lfilter
 from scipy.signal.windows import dpss
 
 import spider_core as sp
-from spider_core.simulate.hawkes import Hawkes
 from spider_core.spectra.dataset import coherency, diagonal
 from tests.helpers import dropped_from, strongest, warnings_of
 from tests.known_models import edge
+from tests.simulators.hawkes import Hawkes
 
 CHAIN = Hawkes(np.array([20.0, 10, 10]), np.array([[0.2, 0, 0], [0.5, 0, 0], [0, 0.4, 0.1]]))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import spider_core as sp
-from spider_core.analysis.agreement import session_agreement
+from spider_core.analysis.flow.agreement import session_agreement
 from spider_core.inference.stitching import aligned_blocks
 from spider_core.inference.study import Study
 from spider_core.settings import StitchSettings

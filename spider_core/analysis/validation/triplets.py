@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.similarity import profile_similarity
 from spider_core.analysis.validation.scores import compare_estimates, finished, quietly, require_count, restricted
 from spider_core.errors import InputError

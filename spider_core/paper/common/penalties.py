@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate import estimate_study
-from spider_core.analysis.estimate_dataset import estimate_dataset
+from spider_core.analysis.flow.estimate import estimate_study
+from spider_core.analysis.flow.estimate_dataset import estimate_dataset
 from spider_core.inference.completion import nuclear_norm_completion
 from spider_core.inference.repair import repair
 from spider_core.inference.stitched import factorize

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate_dataset import EDGE
+from spider_core.analysis.flow.estimate_dataset import EDGE
 
 ARROW_EDGE = ("arrow_target", "arrow_source")  # apart from the flow's axes, which have another order
 

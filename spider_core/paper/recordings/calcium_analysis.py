@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from spider_core.analysis.comparison import pair_sets
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.validation.scores import compare_estimates
 from spider_core.analysis.validation.within_session import random_splits, validate_length
 from spider_core.errors import InputError

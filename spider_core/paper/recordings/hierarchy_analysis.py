@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from spider_core.analysis import trophic
+from spider_core.analysis.flow import trophic
 from spider_core.errors import InputError
 from spider_core.paper.common.provenance import health
 from spider_core.paper.recordings.ibl_analysis import rank_correlation

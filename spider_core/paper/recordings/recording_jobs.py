@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.hierarchy import summarize_hierarchy
+from spider_core.analysis.flow.hierarchy import summarize_hierarchy
 from spider_core.io.readers import read
 from spider_core.io.storage import load, save
 from spider_core.io.tables import read_table

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate import estimate
-from spider_core.analysis.estimate_dataset import EDGE, NATS
+from spider_core.analysis.flow.estimate import estimate
+from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.inference.repair import repair
 from spider_core.inference.stitching import stitch
 from spider_core.inference.study import Study

@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.stats import ttest_rel
 
 from spider_core.analysis.comparison import pair_sets
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.validation.scores import pdc_error
 from spider_core.paper.common.penalties import estimates_by_penalty
 from spider_core.paper.simulations.var_sessions import per_block_estimate, record_blocks

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.comparison import correlation
-from spider_core.analysis.estimate import estimate
-from spider_core.analysis.estimate_dataset import EDGE, NATS
+from spider_core.analysis.flow.estimate import estimate
+from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.measures.flow import total_flow
 from spider_core.paper.simulations.var_sessions import per_block_estimate, record_blocks
 from spider_core.recording.session import Recording

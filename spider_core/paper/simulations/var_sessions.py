@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
 from spider_core.simulate.var import Var
 from spider_core.spectra.dataset import adjoint, spectrum_from_array
 

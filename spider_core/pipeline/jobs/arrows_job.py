@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from spider_core.analysis.arrows import arrows
+from spider_core.analysis.leads.arrows import arrows
 from spider_core.io.storage import save
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
 from spider_core.settings import Bands

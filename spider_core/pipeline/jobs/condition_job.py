@@ -9,7 +9,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.like_with_like import on_grid
+from spider_core.analysis.leads.like_with_like import on_grid
 from spider_core.io.files import atomic
 from spider_core.io.storage import load, save
 from spider_core.io.tables import write_result_table

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.contrast import compared
+from spider_core.analysis.leads.contrast import compared
 from spider_core.io.storage import save
 from spider_core.io.tables import write_result_table
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.estimate_dataset import EDGE, NATS
+from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.io.nwb_writer import write_units
 from spider_core.io.storage import save
 from spider_core.io.tables import write_table

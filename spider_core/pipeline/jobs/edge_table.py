@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.arrows import contradictions
+from spider_core.analysis.leads.arrows import contradictions
 from spider_core.io.files import FORMAT_VERSION
 from spider_core.io.tables import write_table
 

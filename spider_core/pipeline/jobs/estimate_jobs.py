@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from spider_core.analysis.estimate import fit_study
+from spider_core.analysis.flow.estimate import fit_study
 from spider_core.errors import InputError
 from spider_core.inference.stitched import Completed, Stitched
 from spider_core.inference.stitching import stitch

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from spider_core.analysis.connectivity import connectivity
+from spider_core.analysis.flow.connectivity import connectivity
 from spider_core.errors import InputError
 from spider_core.io.storage import load, save
 

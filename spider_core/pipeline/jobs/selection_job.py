@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from spider_core.analysis.estimate import estimate
+from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.selection import select_sessions, selected_spectra
 from spider_core.io.storage import load, save
 from spider_core.io.tables import write_result_table

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from spider_core.analysis.edge_resamples import resample_edges
-from spider_core.analysis.estimate import settled_settings
-from spider_core.analysis.hierarchy import summarize_hierarchy, surrogate_incoherence
-from spider_core.analysis.significance import study_test_choice, summarize_edges, why_untestable
+from spider_core.analysis.flow.edge_resamples import resample_edges
+from spider_core.analysis.flow.estimate import settled_settings
+from spider_core.analysis.flow.hierarchy import summarize_hierarchy, surrogate_incoherence
+from spider_core.analysis.flow.significance import study_test_choice, summarize_edges, why_untestable
+from spider_core.analysis.flow.verdict import judge
 from spider_core.analysis.subjects import Subjects
-from spider_core.analysis.verdict import judge
 from spider_core.inference.estimator import Choice
 from spider_core.inference.study import Study
 from spider_core.io.storage import load, read_attributes, save

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from spider_core.analysis.stored_factor import factor_coordinates
+from spider_core.analysis.flow.stored_factor import factor_coordinates
 from spider_core.inference.factor import Network
 from spider_core.inference.stitching import linked_pairs
 from spider_core.measures.catalogue import measure

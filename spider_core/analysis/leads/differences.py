@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spider_core.analysis.evidence import FEWEST_SUBJECTS
-from spider_core.analysis.pair_rows import Estimate, Groups, PairRows
+from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS
+from spider_core.analysis.leads.pair_rows import Estimate, Groups, PairRows
 
 FLOW, LEAD, NET_FLOW = range(3)  # quantities
 AT_ZERO_LAG, AT_BEST_LAG, TARGET_COMPONENTS, SOURCE_COMPONENTS, TARGET_CLARITY, SOURCE_CLARITY = range(6)  # traits

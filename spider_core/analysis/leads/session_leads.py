@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.counted_twice import doubled_edges, has_average_reference, reference_leak
-from spider_core.analysis.pairwise_granger import choose_orders, pairwise_granger
+from spider_core.analysis.leads.pairwise_granger import choose_orders, pairwise_granger
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.normalization import minimum_phase_factor
 from spider_core.measures.flow import band_weights

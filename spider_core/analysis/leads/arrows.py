@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.counted_twice import has_average_reference
-from spider_core.analysis.estimate_dataset import EDGE
-from spider_core.analysis.evidence import FEWEST_SUBJECTS, Measured, Tally
-from spider_core.analysis.lead_levels import levels_and_shrunk
-from spider_core.analysis.session_leads import SessionLeads, has_false_phase, session_leads
-from spider_core.analysis.significance import benjamini_hochberg
+from spider_core.analysis.flow.estimate_dataset import EDGE
+from spider_core.analysis.flow.significance import benjamini_hochberg
+from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured, Tally
+from spider_core.analysis.leads.lead_levels import levels_and_shrunk
+from spider_core.analysis.leads.session_leads import SessionLeads, has_false_phase, session_leads
 from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.errors import listing
 from spider_core.inference.held_out import MIN_FOLDS

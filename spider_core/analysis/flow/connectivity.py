@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.stored_factor import as_recorded, stored_frequencies, stored_network
+from spider_core.analysis.flow.stored_factor import as_recorded, stored_frequencies, stored_network
 from spider_core.errors import InputError, SpiderWarning, listing, suggestion
 from spider_core.inference.factor import Network
 from spider_core.measures import catalogue

@@ -4,9 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from spider_core.analysis.choice import choose
-from spider_core.analysis.estimate_dataset import estimate_dataset
-from spider_core.analysis.noise_floor import noise_floor, with_excess_flow
+from spider_core.analysis.flow.choice import choose
+from spider_core.analysis.flow.estimate_dataset import estimate_dataset
+from spider_core.analysis.flow.noise_floor import noise_floor, with_excess_flow
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.factor import Network
 from spider_core.inference.stitching import stitch

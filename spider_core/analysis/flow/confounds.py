@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from spider_core.analysis import trophic
 from spider_core.analysis.comparison import correlation
+from spider_core.analysis.flow import trophic
 from spider_core.inference.blocks import Block
 from spider_core.inference.study import Study
 from spider_core.recording.channels import clean_names

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.counted_twice import explained_edges
-from spider_core.analysis.estimate_dataset import EDGE
+from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.factor import Network

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from spider_core.analysis import trophic
-from spider_core.analysis.estimate import settle
+from spider_core.analysis.flow import trophic
+from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.surrogates import draw_surrogate, n_parts, reversible_sessions
 from spider_core.analysis.subjects import Subjects, subject_numbers
-from spider_core.analysis.surrogates import draw_surrogate, n_parts, reversible_sessions
 from spider_core.errors import InputError
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.study import Spectra, Study

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from spider_core.analysis.agreement import repeating_direction, session_agreement, shared_direction
 from spider_core.analysis.comparison import correlation, pair_sets
-from spider_core.analysis.confounds import measure_confounds, persistence, reversed_in_time
-from spider_core.analysis.halves import Half, Refitter, fold_halves, seen_in_both, subject_halves
+from spider_core.analysis.flow.agreement import repeating_direction, session_agreement, shared_direction
+from spider_core.analysis.flow.confounds import measure_confounds, persistence, reversed_in_time
+from spider_core.analysis.flow.halves import Half, Refitter, fold_halves, seen_in_both, subject_halves
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
 from spider_core.inference.stitching import choose_signs

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spider_core.analysis.noise_floor import floor_density
+from spider_core.analysis.flow.noise_floor import floor_density
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import Estimator, estimator_for

@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from spider_core.analysis.confounds import CONFOUNDS, PERSISTS, TURNS_OVER
-from spider_core.analysis.estimate import settle
-from spider_core.analysis.reliability import measure_reliability
+from spider_core.analysis.flow.confounds import CONFOUNDS, PERSISTS, TURNS_OVER
+from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.reliability import measure_reliability
 from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.errors import listing
 from spider_core.inference.study import Spectra, Study

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis import like_with_like as alike
-from spider_core.analysis.arrows import adjusted_p_values
 from spider_core.analysis.counted_twice import doubled_edges, has_average_reference
-from spider_core.analysis.differences import FLOW, LEAD, Differences, differences, unlike_signals
-from spider_core.analysis.estimate_dataset import EDGE, NATS
-from spider_core.analysis.evidence import FEWEST_SUBJECTS, Measured
-from spider_core.analysis.pair_rows import PairRows
-from spider_core.analysis.session_leads import session_leads
+from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
+from spider_core.analysis.leads import like_with_like as alike
+from spider_core.analysis.leads.arrows import adjusted_p_values
+from spider_core.analysis.leads.differences import FLOW, LEAD, Differences, differences, unlike_signals
+from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured
+from spider_core.analysis.leads.pair_rows import PairRows
+from spider_core.analysis.leads.session_leads import session_leads
 from spider_core.analysis.subjects import Labels, Subjects, session_labels
 from spider_core.errors import InputError, listing, suggestion
 from spider_core.inference.held_out import MIN_FOLDS

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
-from spider_core.analysis.choice import choose
-from spider_core.analysis.edge_resamples import resample_edges
-from spider_core.analysis.estimate import settle
-from spider_core.analysis.estimate_dataset import EDGE, NATS
+from spider_core.analysis.flow.choice import choose
+from spider_core.analysis.flow.edge_resamples import resample_edges
+from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.errors import InputError, listing
 from spider_core.inference import held_out
 from spider_core.inference.estimator import Choice, estimator_class

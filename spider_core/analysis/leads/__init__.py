@@ -1,0 +1,1 @@
+"""Who leads? Each subject's leads between pairs of nodes, and their tests."""

@@ -1,0 +1,1 @@
+"""Simulated studies with a known answer, for the tests and the benchmarks."""
