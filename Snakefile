@@ -3,6 +3,7 @@
 from snakemake.utils import min_version
 
 min_version("9.27")
+ROOT_SNAKEFILE = workflow.snakefile
 
 
 configfile: f"{workflow.current_basedir}/config/config.yaml"
@@ -12,26 +13,31 @@ report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/jobs.smk"
 
 
 rule all:
     default_target: True
     input:
-        outputs_of(OWN or DEMO),
+        results_and_provenance(OWN or DEMO),
     localrule: True
 
 
 rule demo:
     input:
-        outputs_of(DEMO),
+        results_and_provenance(DEMO),
     localrule: True
 
 
 include: "workflow/rules/demo.smk"
-include: "workflow/rules/steps.smk"
+include: "workflow/rules/spectra.smk"
+include: "workflow/rules/leads.smk"
+include: "workflow/rules/flow.smk"
+include: "workflow/rules/report.smk"
 
 
-if HAS_PAPER:
+if WITH_PAPER:
 
-    include: "workflow/rules/datasets.smk"
-    include: "workflow/rules/paper.smk"
+    include: "workflow/rules/paper/common.smk"
+    include: "workflow/rules/paper/datasets.smk"
+    include: "workflow/rules/paper/figures.smk"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from spider_core.errors import InputError, SpiderWarning
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Files are renamed into place and never changed, so locks add nothing, and many cluster file systems lack them.
 # HDF5 reads this as it loads.

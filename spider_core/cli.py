@@ -105,10 +105,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # an accented name, on a terminal without them
+    from spider_core.pipeline import machine
+    from spider_core.pipeline.job_context import cause_of
+
     try:
+        machine.require_memory()
+        machine.find_room_for_caches()
         return _run(arguments, words[split + 1 :])
-    except (InputError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+    except Exception as error:
+        if not (isinstance(error, InputError | OSError) or machine.lacks_memory(error)):
+            raise
+        print(f"Error: {cause_of(error) if machine.lacks_memory(error) else error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         return 130

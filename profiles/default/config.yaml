@@ -6,3 +6,6 @@ nolock: true
 scheduler: greedy
 # Steps hand their work to processes that stay warm, so Snakemake need not start itself again for each.
 force-use-threads: true
+# Snakemake would pass over an input that is new, but equal to one that it saw in a run from this same folder. A run
+# from another folder may have replaced the outputs since.
+max-checksum-file-size: 0

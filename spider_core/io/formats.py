@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from spider_core.errors import InputError
+from spider_core.io.headers import files_named_in
 
 _BY_SUFFIX = {".nwb": "nwb", ".npy": "arrays", ".npz": "arrays", ".mat": "matlab"} | dict.fromkeys(
     (".csv", ".tsv", ".txt"), "text"
@@ -26,6 +27,8 @@ _DEPTHS = ("", "*/", "*/*/", "*/*/*/", "*/*/*/*/")
 _SPIKE_FOLDER_FILES = re.compile(
     r"(spikes\.(times|clusters)|clusters\.|channels\.|spike_(times|seconds|clusters|templates)|cluster_|params\.py)"
 )
+# Of BrainVision, EEGLAB, Persyst, Nihon Kohden, Curry, Nicolet and ANT.
+_COMPANION = re.compile(r"\.(eeg|[va]mrk|vhdr|fdt|dat|lay|21e|pnt|log|dap|rs3|cef|dp[ao]|head|evt)", re.IGNORECASE)
 _NEUROSCOPE_SUFFIXES = (".lfp", ".eeg", ".dat")
 PROBE = re.compile(r"imec\d*|(?<![a-z])probe[ _-]?(\d+|[a-z](?![a-z]))|(?-i:Probe[ _-]?(\d+|[A-Z]))", re.IGNORECASE)
 
@@ -217,15 +220,10 @@ def source_files(path: Path) -> list[Path]:
     for recording in bids_recordings(path) if whole_set else [path]:
         files |= {recording, *recording.rglob("*")} if recording.is_dir() else {recording}
         for other in recording.parent.iterdir():
-            companion = other.stem == recording.stem and other.suffix.lower() in (
-                ".eeg",
-                ".vmrk",
-                ".fdt",
-                ".dat",
-                ".vhdr",
-            )
-            if companion or first_part(other.name) == recording.name:
+            is_companion = other.stem in (recording.stem, recording.name) and _COMPANION.fullmatch(other.suffix)
+            if is_companion or first_part(other.name) == recording.name:
                 files.add(other)
+        files |= {named for file in files if file.stem == recording.stem for named in files_named_in(file)}
         if kind == "bids":
             files |= {file for up in bids_levels(recording) for end in ("tsv", "json") for file in up.glob(f"*.{end}")}
             files = {file for file in files if file.stem != "participants"}  # it changes with each new subject

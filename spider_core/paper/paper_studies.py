@@ -1,5 +1,7 @@
 """The public data sets once more, with the paper's method. The Snakefile imports this, so it stays light."""
 
+import os
+import re
 from dataclasses import replace
 
 from spider_core.paper.downloads.listings import paper_sessions
@@ -12,6 +14,17 @@ from spider_core.settings import EstimateSettings, SpectrumSettings
 # The paper speaks of five bands from theta to high gamma, and gives the edges of theta alone.
 BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 60), "high gamma": (60, 100)}
 _OWN_SETTINGS = {"ibl": {"max_units": 100}, "ieeg": {}}
+_RULES = re.compile(
+    r"paper|simulations|check_services|write_scorecard|compare_large_networks|compute_prepared_spectrum"
+    r"|(\w+_)?(ibl|calcium|ieeg)(_\w+)?|(download|render|analyse|simulate(?!_demo)|draw(?!_surrogates))_\w+"
+)
+
+
+def is_of_the_paper(target: str, config: PaperConfig) -> bool:
+    """Whether a target is one of the rules in workflow/rules/paper, or a file of theirs."""
+    folders = (FOLDER, "results/ibl", "results/calcium", "results/ieeg", config.download.folder)
+    inside = tuple(os.path.abspath(os.path.expanduser(folder)) + os.sep for folder in folders)  # noqa: PTH100, PTH111
+    return bool(_RULES.fullmatch(target)) or (os.path.abspath(target) + os.sep).startswith(inside)  # noqa: PTH100
 
 
 def paper_studies(config: PaperConfig, datasets: dict[str, StudyPlan]) -> dict[str, StudyPlan]:

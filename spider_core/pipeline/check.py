@@ -1,6 +1,5 @@
 """Find every problem of a study before any long job starts."""
 
-import sys
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -14,9 +13,8 @@ from spider_core.errors import InputError, SpiderWarning, blaming
 from spider_core.measures.flow import usable_bands
 from spider_core.pipeline import workers
 from spider_core.pipeline.jobs.spectrum_job import open_session
-from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.plan import StudyPlan
-from spider_core.pipeline.session_table import Source
+from spider_core.pipeline.sources import Source
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.editing import drop
 from spider_core.recording.session import Recording
@@ -120,19 +118,3 @@ def study_problems(plan: StudyPlan, usable: list[Checked], whole: bool) -> list[
     except InputError as error:
         return [str(error)]
     return []
-
-
-def preflight(plan: StudyPlan) -> None:
-    """Check the sessions that are new or have changed, and refuse to start if any is unusable."""
-    fresh = [name for name in plan.sessions if not Job("compute_spectrum", plan, {"session": name}).is_current()]
-    checked = check_sessions(plan, fresh)
-    problems = [problem for found in checked for problem in found.problems]
-    if plan.config.skip_unusable:
-        print(*(f"Skipping. {problem}\n" for problem in problems), sep="", end="", file=sys.stderr)
-        problems = []
-    elif problems:
-        problems.append("Nothing was computed or deleted. To go on without such sessions, set skip_unusable to true.")
-    usable = [found for found in checked if not found.problems]
-    problems = study_problems(plan, usable, len(usable) == len(plan.sessions)) + problems
-    if problems:
-        raise InputError("\n".join(problems))

@@ -68,7 +68,12 @@ class Config(StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
     @classmethod
     def _read_as_yaml_meant_it(cls, values: Mapping[Any, Any]) -> dict[str, Any]:
         """YAML turns the name `null` into nothing, and Snakemake's --config leaves the value `null` as text."""
-        return {"null" if key is None else key: None if value == "null" else value for key, value in values.items()}
+        named = {"null" if key is None else key: None if value == "null" else value for key, value in values.items()}
+        for dotted in [key for key in named if isinstance(key, str) and "." in key]:  # such as selection.threshold
+            group, _, name = dotted.partition(".")
+            inner = named.get(group)
+            named[group] = {**(inner if isinstance(inner, Mapping) else {}), name: named.pop(dotted)}
+        return named
 
     def part(self, group: type[Settings]) -> dict[str, Any]:
         """One group's settings, so that a rule depends on no others."""
@@ -78,8 +83,8 @@ class Config(StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
         return values
 
     def named(self, group: type[Settings]) -> dict[str, Any]:
-        """Those of one group's settings that differ from their default."""
-        return self.model_dump(include=set(group.model_fields), exclude_defaults=True, mode="json")
+        """Those of one group's settings that the user gave a value, as the keywords of a call in Python would."""
+        return self.model_dump(include=set(group.model_fields), exclude_unset=True, exclude_none=True, mode="json")
 
     def with_defaults(self, **defaults: Any) -> Self:
         """A study's own defaults, which yield to whatever the user set."""

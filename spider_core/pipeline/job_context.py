@@ -8,12 +8,13 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, NoReturn
 
 from spider_core.errors import InputError, SpiderWarning
 from spider_core.io.files import remove_partial_files
+from spider_core.pipeline import machine
 
 _FAILED = "Error: "
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -36,46 +37,47 @@ def refusals_stop() -> Iterator[None]:
     """Turn a refusal into a message and a non-zero exit, without a traceback."""
     try:
         yield
-    except InputError as error:
-        stop(error)
+    except (InputError, OSError, MemoryError) as error:
+        stop(cause_of(error))
 
 
 @contextmanager
 def job(logs: Sequence[str]) -> Iterator[None]:
     """Send warnings to the job's log, and the cause of a failure both there and to the terminal."""
-    started = time.monotonic()
-    path = Path(logs[0])
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("w", buffering=1, encoding="utf-8") as log, warnings.catch_warnings():
+    started, log = time.monotonic(), Path(logs[0])
+    with warnings.catch_warnings():
         warnings.simplefilter("always", SpiderWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=log)
+        warnings.showwarning = lambda message, *_, **__: _append(log, f"Warning: {message}")
         try:
+            log.parent.mkdir(parents=True, exist_ok=True)
+            log.write_text("")
             yield
         except Exception as error:
-            cause = _cause(error)
-            print(f"{_FAILED}{cause}", file=sys.stderr)
-            if not isinstance(error, InputError | OSError | MemoryError):
-                traceback.print_exc(file=log)
-            print(f"{_FAILED}{cause}", file=log)
+            if not (isinstance(error, InputError | OSError) or machine.lacks_memory(error)):
+                _append(log, traceback.format_exc())
+            log_failure(log, cause_of(error))
             sys.exit(1)
-        print(f"Finished in {time.monotonic() - started:.1f} s.", file=log)
+        _append(log, f"Finished in {time.monotonic() - started:.1f} s.")
+
+
+def _append(log: Path, text: str) -> None:
+    """A log that cannot be written must not hide why."""
+    with suppress(OSError), log.open("a", encoding="utf-8", errors="backslashreplace") as file:
+        print(text, file=file)
 
 
 def log_failure(log: Path, cause: str) -> None:
-    """For a job that could not say so itself."""
     print(f"{_FAILED}{cause}", file=sys.stderr)
-    log.parent.mkdir(parents=True, exist_ok=True)
-    with log.open("a", encoding="utf-8") as file:
-        print(f"{_FAILED}{cause}", file=file)
+    _append(log, f"{_FAILED}{cause}")
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: BaseException) -> str:
+    if machine.lacks_memory(error):
+        return f"Out of memory ({' '.join(str(error).split())[:200]}). {machine.memory_remedy()}"
     if isinstance(error, InputError):
         return str(error)
-    if isinstance(error, MemoryError):
-        return f"Out of memory ({error}). Lower max_frequency, shorten window, or run fewer jobs at once."
     if isinstance(error, OSError):
-        return f"{error}. Free some space or check permissions, then run again; finished work is kept."
+        return f"{error}. {machine.FULL_DISK}"
     return f"{type(error).__name__}: {error}. This is a fault in SPIDER; please report it with the job's log."
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 import os
 import sys
 import warnings
@@ -17,10 +18,12 @@ from spider_core.io.files import write_text
 from spider_core.io.tables import read_text
 from spider_core.pipeline import workers
 from spider_core.pipeline.config import Config
-from spider_core.pipeline.last_run import LastRun
+from spider_core.pipeline.job_context import cause_of, stop
 from spider_core.pipeline.plan import own_study
 from spider_core.pipeline.shipped import snakefile, workflow_root
 from spider_core.pipeline.terminal import Terminal
+
+_DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 
 
 def gather_config(
@@ -73,19 +76,19 @@ def launch(config: Config, cores: int | None, slurm: bool, verbose: bool, passed
         words += ["--profile", str(workflow_root() / "workflow/profiles/slurm")]
     # Snakemake's own options, such as --dry-run, ask for its own answers.
     has_options = any(word.startswith("-") for word in passed_on)
-    if has_options and not (slurm or verbose):
+    if has_options and not (slurm or verbose or _DRY_RUN & set(passed_on)):
         words += ["--quiet", "rules", "host", "reason"]
     if cores or not slurm:
         words += ["--cores", str(cores or "all")]
+    shows_progress = not (verbose or has_options)
+    if shows_progress:
+        sys.path.append(str(workflow_root() / "workflow/plugins"))
+        words = ["--logger", "spider", *words]
     os.chdir(out)
-    last_run = None if passed_on or verbose else LastRun(plan)
-    with nullcontext() if verbose or has_options else Terminal(plan, has_targets=bool(passed_on)):
-        if not (last_run and last_run.still_holds()):
-            if not (slurm or has_options):
-                workers.start_early(min(cores or os.cpu_count() or 1, len(plan.sessions)))
-            _snakemake([*words, *passed_on], plain=not (slurm or has_options))
-            if last_run:
-                last_run.remember()
+    with Terminal(plan, has_targets=bool(passed_on)) if shows_progress else nullcontext():
+        if not (slurm or has_options):
+            workers.start_early(min(cores or os.cpu_count() or 1, len(plan.sessions)))
+        _snakemake([*words, *passed_on], plain=not (slurm or has_options))
     sys.exit(0)
 
 
@@ -94,6 +97,7 @@ def _snakemake(words: list[str], plain: bool) -> None:
     from snakemake import cli
 
     sys.argv = ["snakemake", *words]
+    logging.raiseExceptions = False  # a log on a full disk
     try:
         parser, arguments = cli.parse_args(words)
         if plain:
@@ -101,6 +105,8 @@ def _snakemake(words: list[str], plain: bool) -> None:
             # jobs again every second.
             arguments.max_jobs_per_timespan = None
         succeeded = cli.args_to_api(arguments, parser)
+    except (OSError, MemoryError) as error:
+        stop(cause_of(error))
     except Exception as error:
         cli.print_exception(error)
         succeeded = False

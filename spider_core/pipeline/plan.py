@@ -1,21 +1,19 @@
-"""Which studies a run knows, and what each job depends on. The Snakefile imports this, so it stays light."""
+"""Which studies a run knows. The Snakefile imports this, so it stays light."""
 
-import hashlib
 import os
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-import spider_core
 from spider_core.errors import InputError, suggestion
-from spider_core.io.formats import source_files
 from spider_core.pipeline.config import Config
-from spider_core.pipeline.session_table import Sessions, Source, read_session_table
+from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
+from spider_core.pipeline.session_table import Sessions, read_session_table
+from spider_core.pipeline.sources import Source, file_states
 
-SHARED_SPECTRA = "spectra/sessions.tsv"  # in a condition's folder: the list of the spectra beside it
 DEMO_FOLDER = "results/demo/"
 # Eight subjects, each awake and then asleep.
 DEMO_SUBJECTS = {f"session{i + 1:02d}": f"mouse{i // 2 + 1}" for i in range(16)}
@@ -28,7 +26,7 @@ class StudyPlan:
     title: str
     sessions: Sessions
     config: Config
-    own_files: bool = False  # the recordings are the user's, and not made by the workflow
+    home: str | None = None  # the folder of the user's table; None where the workflow makes the recordings
     simulated: bool = False
     truth: str | None = None
     quick_edge_test: bool = False  # test edges with the estimate's own method, and spare the search for a joint model
@@ -54,7 +52,21 @@ class StudyPlan:
         names += ["measures.nc"] if self.config.measures else []
         files = [plan.folder + name for plan in self.with_conditions for name in names]
         files += [plan.folder + "time_course.nc" for plan in self.with_conditions if plan.epoched]
+        files += [plan.folder + "spectra/sessions.tsv" for plan in self.conditions.values()]
         return files + [self.folder + name for name in ("contrast.nc", "contrast.tsv") if self.comparisons]
+
+    def stored_files(self) -> Iterator[Path]:
+        """What jobs have left in its folder, where the user may keep other files too."""
+        yield from map(Path, self.outputs)
+        for plan in self.with_conditions:
+            yield from map(Path, plan.spectra)
+            for pattern in ("repaired.nc", "significance.nc", "select*.nc", "surrogates/*.nc", "provenance/**/*.*"):
+                yield from Path(plan.folder).glob(pattern)
+
+    @property
+    def timed(self) -> dict[str, "StudyPlan"]:
+        """The studies whose time course its report shows: by condition, or itself under ""."""
+        return {label: own for label, own in (self.conditions or {"": self}).items() if own.epoched}
 
     @property
     def epoched(self) -> list[str]:
@@ -73,33 +85,20 @@ class StudyPlan:
         return [asdict(source) for source in self.sessions[session]]
 
     def made_files(self, session: str) -> list[str]:
-        """Inputs that other rules make. The user's own are tracked by `fingerprint`, which a missing one survives."""
-        sources = [] if self.own_files else self.sessions[session]
+        """Inputs that other rules make. The user's own are known by `files`, which a missing one survives."""
+        sources = [] if self.home else self.sessions[session]
         return [path for source in sources for path in (source.path, source.channels) if path]
 
-    def fingerprint(self, session: str) -> str:
-        """Changes when a file of the user's does, even if an older one takes its place."""
-        files = files_of(self.sessions[session]) if self.own_files else []
-        return digest(f"{file} {(status := file.stat()).st_size} {status.st_mtime_ns}".encode() for file in files)
-
-
-def files_of(sources: list[Source]) -> list[Path]:
-    """The files that exist among those that these sources read."""
-    files = []
-    for source in sources:
-        try:
-            files += source_files(Path(source.path))
-        except InputError:
-            continue  # reading it will say what is wrong
-        files += [Path(table) for table in source.tables if Path(table).is_file()]
-    return files
+    def files(self, session: str) -> dict[str, dict[str, Any]]:
+        """The state of each of the user's files that the session reads."""
+        return file_states(self.sessions[session], self.home) if self.home else {}
 
 
 def own_study(config: Config) -> StudyPlan:
     table = Path(str(config.sessions))
     folder = os.path.normpath(Path(config.out).expanduser())
-    if set(folder) & set("{}"):
-        raise InputError(f"Setting 'out' cannot hold braces, which Snakemake reads as wildcards: {folder}")
+    if found_text := re.search(SNAKEMAKE_PATTERN, folder):
+        raise InputError(f"Setting 'out' cannot hold {found_text[0]}, which Snakemake would replace. Rename {folder}.")
     if Path(folder).is_file():
         raise InputError(f"Setting 'out' names a file, {folder}. Give a folder.")
     prefix = "" if folder == "." else f"{folder}/"
@@ -110,7 +109,7 @@ def own_study(config: Config) -> StudyPlan:
         config.title or table.name,
         found.sessions,
         config,
-        own_files=True,
+        home=str(table.expanduser().absolute().parent),
         subjects=found.subjects,
         table_names=found.table_names,
         comparisons=_comparisons(config, labels),
@@ -168,18 +167,3 @@ def demo_study(config: Config) -> StudyPlan:
     each = replace(whole, truth=None)
     labels = dict.fromkeys(DEMO_CONDITIONS.values())
     return replace(whole, conditions={label: _condition_study(each, DEMO_CONDITIONS, label) for label in labels})
-
-
-@cache
-def code_version(*parts: str) -> str:
-    """A digest of these subpackages or files and of the root's modules, so that new code recomputes what it affects."""
-    package = Path(spider_core.__file__).parent
-    files = list(package.glob("*.py"))
-    for part in map(package.joinpath, parts):
-        files += part.rglob("*.*") if part.is_dir() else [part]
-    files = [file for file in files if "__pycache__" not in file.parts]
-    return digest(file.read_bytes() for file in sorted(files))
-
-
-def digest(pieces: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(pieces)).hexdigest()[:16]

@@ -1,58 +1,22 @@
 """The session table."""
 
 import difflib
-import re
 import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from spider_core.errors import InputError, SpiderWarning, blaming, listing
 from spider_core.io.tables import MISSING, Row, read_table
+from spider_core.pipeline.foreign_columns import NO_CONDITION, foreign_columns, is_file_name
+from spider_core.pipeline.sources import EVENT_FILE, TRIAL_COLUMNS, Source, split_events
 
 _FILE_COLUMNS = ("session", "path", "channels", "fs", "start", "stop", "series")
-_TRIAL_COLUMNS = ("events", "epoch", "where")
-_DESIGN_COLUMNS = ("subject", "condition", *_TRIAL_COLUMNS)
+_DESIGN_COLUMNS = ("subject", "condition", *TRIAL_COLUMNS)
 COLUMNS = (*_FILE_COLUMNS, *_DESIGN_COLUMNS)
 UNKNOWN_SUBJECT = "(unknown)"
-_NO_CONDITION = MISSING - {"none", "null", "na"}  # these can name a control, or noradrenaline
-_EVENT_FILE = re.compile(r"(.+\.(?:tsv|csv|txt|xlsx|xlsm|npy|pqt|parquet))(:[^:]+)?", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Source:
-    """One row: the arguments of `spider_core.read`. Given any of those that cut trials, it is a `TrialSource`."""
-
-    path: str
-    channels: str | None = None
-    fs: float | None = None
-    start: float | None = None
-    stop: float | None = None
-    series: str | None = None
-
-    def __new__(cls, *_: Any, **arguments: Any) -> "Source":
-        return super().__new__(TrialSource if arguments.keys() & set(_TRIAL_COLUMNS) else cls)
-
-    @property
-    def tables(self) -> list[str]:
-        """The files that it names besides the recording."""
-        return [self.channels] if self.channels else []
-
-
-@dataclass(frozen=True)
-class TrialSource(Source):
-    events: str | None = None
-    epoch: str | None = None
-    where: str | None = None
-
-    @property
-    def tables(self) -> list[str]:
-        file = _split_events(self.events or "")[0]
-        return super().tables + ([file] if Path(file).is_absolute() else [])
-
 
 Sessions = dict[str, list[Source]]
 
@@ -77,7 +41,7 @@ def read_session_table(table: Path) -> SessionTable:
     with blaming(f"Session table {table}"):
         rows = _rows(table)
         labels = {row["condition"].lower() for row in rows}
-        has_conditions = bool(labels - MISSING) or len(labels - _NO_CONDITION) > 1
+        has_conditions = bool(labels - MISSING) or len(labels - NO_CONDITION) > 1
         parts: dict[tuple[str, str], list[Source]] = {}
         sources: Sessions = {}
         subjects: dict[str, str] = {}
@@ -116,14 +80,19 @@ def read_session_table(table: Path) -> SessionTable:
 
 
 def _rows(table: Path) -> list[Row]:
-    """A column that only resembles one of the design is warned of and not refused, as such tables used to run."""
+    """Without the columns that only share, or nearly share, the name of one of the design. Such tables always ran."""
     rows = read_table(table, _FILE_COLUMNS[:2], _FILE_COLUMNS[2:])
     header = {name for row in rows for name in row.cells}
     for name in sorted(header - set(COLUMNS)):
         if near := difflib.get_close_matches(name, set(_DESIGN_COLUMNS) - header, n=1, cutoff=0.8):
             _warn(f"{table.name}: the column '{name}' is ignored. If it is meant as '{near[0]}', rename it.")
-    design = [name for name in _DESIGN_COLUMNS if name in header]
-    return read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design]) if design else rows
+    if not (design := [name for name in _DESIGN_COLUMNS if name in header]):
+        return rows
+    rows = read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design])
+    foreign = foreign_columns(rows, table.parent)
+    for name, (cause, remedy) in foreign.items():
+        _warn(f"{table.name}: the column '{name}' is ignored, as {cause}. To use it, {remedy}.")
+    return [replace(row, cells={key: cell for key, cell in row.cells.items() if key not in foreign}) for row in rows]
 
 
 def _warn(message: str) -> None:
@@ -144,10 +113,10 @@ def _spectrum_names(parts: Iterable[tuple[str, str]]) -> dict[tuple[str, str], s
 
 def _file_name(row: Row, column: str, earlier: Iterable[str]) -> str:
     name = _label(row, column, earlier)
-    if not re.fullmatch(r"[^./\\{}\x00-\x1f][^/\\{}\x00-\x1f]*", name) or len(name.encode()) > 150:
+    if not is_file_name(name):
         raise InputError(
-            f"line {row.line}: the name becomes a file name, so it cannot be empty, start with a dot, hold / \\ {{ or "
-            f"}}, or exceed 150 bytes. Rename the {column}."
+            f"line {row.line}: the name becomes a file name, so it cannot be empty, start with a dot, hold / \\ {{ }} "
+            f"or a word in <>, or exceed 150 bytes. Rename the {column}."
         )
     return name
 
@@ -164,7 +133,7 @@ def _label(row: Row, column: str, earlier: Iterable[str]) -> str:
 
 
 def _condition(row: Row, earlier: Iterable[str]) -> str:
-    if row["condition"].lower() in _NO_CONDITION:
+    if row["condition"].lower() in NO_CONDITION:
         raise InputError(f"line {row.line} has no condition, though other rows do. Give it one.")
     return _file_name(row, "condition", earlier)
 
@@ -188,7 +157,7 @@ def _source(row: Row, folder: Path) -> Source:
     if start is not None and stop is not None and start >= stop:
         raise InputError(f"line {row.line}: start ({start:g}) must lie before stop ({stop:g}).")
     channels = row.optional("channels")
-    trials = {column: row[column] for column in _TRIAL_COLUMNS if row.optional(column)}
+    trials = {column: row[column] for column in TRIAL_COLUMNS if row.optional(column)}
     if "events" in trials:
         trials["events"] = _located_events(trials["events"], folder)
     return Source(
@@ -202,17 +171,11 @@ def _source(row: Row, folder: Path) -> Source:
     )
 
 
-def _split_events(text: str) -> tuple[str, str]:
-    """What may be a file, and the :column that follows it."""
-    found = _EVENT_FILE.fullmatch(text)
-    return (found[1], found[2] or "") if found else (text, "")
-
-
 def _located_events(text: str, folder: Path) -> str:
     """The name of a recording's own table stays as it is, and BIDS calls its own events.tsv."""
-    file, column = _split_events(text)
+    file, column = split_events(text)
     path = _located(file, folder)
-    is_path = Path(path).is_file() or (_EVENT_FILE.fullmatch(text) and file.lower() != "events.tsv")
+    is_path = Path(path).is_file() or (EVENT_FILE.fullmatch(text) and file.lower() != "events.tsv")
     return path + column if is_path else text
 
 

@@ -1,29 +1,27 @@
 """What `spider run` shows in place of Snakemake's log, which still goes whole to its file."""
 
 import logging
-import re
 import shutil
 import sys
 import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import ClassVar, Self
 
+from spider_core.pipeline import machine
 from spider_core.pipeline.plan import StudyPlan
-from spider_core.pipeline.steps import STEPS
 from spider_core.pipeline.warning_counts import counted, logged_warnings
 
 _STAGES = {
     "Spectra": ("compute_spectrum",),
-    "Network": ("share_spectra", "stitch_cube", "fit_spectra", "write_measures"),
-    "Statistics": (),  # and every step that is not named here
+    "Network": ("share_spectrum", "share_spectra", "stitch_cube", "fit_spectra", "write_measures"),
+    "Statistics": (),  # and every rule that is not named here
     "Report": ("write_report",),
 }
+_UNCOUNTED = ("total", "all", "demo", "list_recordings", "list_settings", "set_aside_outdated")
 _MARKS = 5  # lines for one stage, where the output is a file
 _QUIET_SECONDS = 2.0  # and no two of them sooner than this
-# Snakemake's account of a failed step, whose cause the step has printed itself.
-_REPEATS_A_FAILURE = re.compile(r"The cause is in|Shutting down|Exiting because|At least one job|Removing output files")
 
 
 def stage_of(rule: str) -> str:
@@ -59,59 +57,61 @@ class Stage:
 class Terminal:
     """While it is entered, Snakemake's messages become progress by stage, and then a summary."""
 
-    is_shown = False  # then the workflow need not announce its reports
+    shown: ClassVar["Terminal | None"] = None  # the logger plugin in workflow/plugins hands it the messages
 
     def __init__(self, plan: StudyPlan, has_targets: bool = False) -> None:
         self._plan, self._has_targets = plan, has_targets
         self._has_jobs = False
         self._began = time.time()
         self._stages = {name: Stage(name) for name in _STAGES}
-        self._log: str | None = None
+        self._stage_of_job: dict[int, Stage] = {}
+        self.has_named_a_cause = False  # then Snakemake's own account of the failure stays in its log
         self._last_line = 0.0
         self._live = sys.stderr.isatty()
         self._ended = threading.Event()
         self._lock = threading.RLock()
 
     def __enter__(self) -> Self:
-        logging.getLogger("snakemake.logging").addFilter(self._take_over)
-        Terminal.is_shown = True
+        Terminal.shown = self
         if self._live:
             threading.Thread(target=self._tick, daemon=True).start()
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, _: object) -> None:
-        logging.getLogger("snakemake.logging").removeFilter(self._take_over)
-        Terminal.is_shown = False
+        Terminal.shown = None
         self._ended.set()
         if error is None or (isinstance(error, SystemExit) and not error.code):
             self._say(*self._summary())
-        elif self._log and any(stage.started for stage in self._stages.values()):
+        elif any(stage.started for stage in self._stages.values()):
             self._say(f"The run stopped, and finished work is kept. Snakemake's log: {self._log}")
 
-    def _take_over(self, record: logging.LogRecord) -> bool:
-        """Snakemake makes its handlers as it starts, so they are found with its first messages."""
-        for handler in logging.getLogger(record.name).handlers:
-            if isinstance(handler, logging.FileHandler):
-                self._log = handler.baseFilename
-            elif isinstance(handler, logging.StreamHandler):
-                handler.addFilter(_needs_attention)
-        with self._lock:
-            self._follow(record)
-        return True
+    @property
+    def _log(self) -> Path | None:
+        return max(Path(".snakemake/log").absolute().glob("*.snakemake.log"), default=None)  # named by their time
 
-    def _follow(self, record: logging.LogRecord) -> None:
-        event, now = getattr(record, "event", None), time.time()
-        if event == "run_info":
+    def follow(self, record: logging.LogRecord) -> None:
+        with self._lock:
+            self._count(record)
+            is_of_a_job = getattr(record, "event", None) in ("job_error", "group_error")
+            if record.levelno < logging.WARNING or is_of_a_job or self.has_named_a_cause:
+                return
+            self.has_named_a_cause = record.levelno >= logging.ERROR and machine.is_full(".")
+            full = f"Error: The disk of {Path.cwd()} is full. {machine.FULL_DISK}"
+            self._say(full if self.has_named_a_cause else record.getMessage())
+
+    def _count(self, record: logging.LogRecord) -> None:
+        fields, now = vars(record), time.time()
+        if (event := fields.get("event")) == "run_info":
             self._has_jobs = True
-            for rule, count in getattr(record, "stats", {}).items():
-                if rule in STEPS:
+            for rule, count in fields["stats"].items():
+                if rule not in _UNCOUNTED:
                     self._stages[stage_of(rule)].total += count
             self._say(f"Running {self._plan.title}, {len(self._plan.sessions)} session(s).")
-        elif event == "job_info" and (rule := getattr(record, "rule_name", "")) in STEPS:
-            stage = self._stages[stage_of(rule)]
+        elif event == "job_info" and fields["rule_name"] not in _UNCOUNTED:
+            stage = self._stage_of_job[fields["jobid"]] = self._stages[stage_of(fields["rule_name"])]
             stage.started = stage.started or now
-        elif event == "job_finished" and (rule := str(record.msg).rpartition(" ")[2].rstrip(")")) in STEPS:
-            stage = self._stages[stage_of(rule)]
+        elif event == "job_finished" and fields.get("job_id") in self._stage_of_job:
+            stage = self._stage_of_job[fields["job_id"]]
             stage.done, stage.first_done = stage.done + 1, stage.first_done or now
             stage.total = max(stage.total, stage.done)
             at_mark = stage.done * _MARKS // stage.total > (stage.done - 1) * _MARKS // stage.total
@@ -145,9 +145,3 @@ class Terminal:
             if report.exists() and (report.stat().st_mtime >= self._began or not self._has_targets):
                 lines.append(f"Open {report.resolve()}" + (" (the conditions side by side)" if plan.conditions else ""))
         return lines
-
-
-def _needs_attention(record: logging.LogRecord) -> bool:
-    if record.levelno < logging.WARNING or getattr(record, "event", None) in ("job_error", "group_error"):
-        return False
-    return not _REPEATS_A_FAILURE.search(str(record.msg))

@@ -1,11 +1,13 @@
 """Processes that run the workflow's jobs, one after another.
 
 Starting Python and importing its libraries takes longer than a short session's spectrum, so a worker is kept for
-the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it.
+the next job. One whose job failed is not, nor one that has grown large. Each ends with the process that started it,
+even if that is killed, so that none can write over the results of a later run.
 """
 
 import atexit
 import ctypes
+import fcntl
 import gc
 import os
 import pickle
@@ -24,25 +26,85 @@ from typing import Any, TypeVar
 import psutil
 
 from spider_core.pipeline.job_context import collect_garbage_rarely, job, log_failure
+from spider_core.pipeline.machine import memory_remedy
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-_NEEDED_FIRST = ("spider_core.pipeline.jobs.spectrum_job", "spider_core.spectra.multitaper")
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_NEEDED_FIRST = ("spider_core.pipeline.check", "spider_core.spectra.multitaper")
 _MOST_EARLY = 4  # the run may turn out to have little to do
 _SECONDS_TO_END = 5
 _MOST_RETAINED = 5e8  # bytes. Memory that a job has freed need not go back to the system, and would add to the next's.
-_idle: queue.LifoQueue[subprocess.Popen[bytes]] = queue.LifoQueue()
 
 Result = TypeVar("Result")
 
 
-def call(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int) -> bool:
-    """Whether the function, given by its dotted name within spider_core, succeeded. If not, the cause is in the log."""
-    worker = _worker()
+class _Ended(Exception):
+    """The worker did not answer."""
+
+
+class _Worker:
+    def __init__(self, *modules: str) -> None:
+        """It imports these modules while it waits for its first task."""
+        (answers, their_answers), (their_lifeline, self._lifeline) = os.pipe(), os.pipe()
+        theirs = their_answers, their_lifeline
+        # It finds the very package that this process has, even one that is only on this process's path.
+        start = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve(*{theirs + modules!r})"
+        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
+        command = [sys.executable, "-c", start]
+        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, pass_fds=theirs)
+        self._answers, self._has_worked = os.fdopen(answers, "rb"), False
+        for descriptor in theirs:
+            os.close(descriptor)
+
+    def ask(self, task: Callable[[], Result], keep: bool = True) -> Result:
+        assert self.process.stdin
+        self._has_worked = True
+        try:
+            self.process.stdin.write(pickle.dumps(task))
+            self.process.stdin.flush()
+            result, is_spent = pickle.load(self._answers)
+        except (EOFError, BrokenPipeError):
+            self.end()
+            raise _Ended from None
+        if is_spent or not keep:
+            self.end()
+        else:
+            _idle.put(self)
+        return result
+
+    def dismiss(self) -> None:
+        assert self.process.stdin
+        with suppress(OSError):
+            self.process.stdin.close()
+        if not self._has_worked:  # it may still be importing
+            self.process.kill()
+
+    def end(self) -> None:
+        """Tools such as `time` count a worker's memory and processor time only if this process has waited for it."""
+        self.dismiss()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(_SECONDS_TO_END)
+        self._answers.close()
+        os.close(self._lifeline)
+        self.process.wait()
+
+
+_idle: queue.LifoQueue[_Worker] = queue.LifoQueue()
+
+
+def call(
+    function: str, arguments: Sequence[Any], keywords: Mapping[str, Any], log: str, threads: int, alone: bool = False
+) -> bool:
+    """Whether the function, given by its dotted name within spider_core, succeeded. If not, the cause is in the log.
+
+    A job that runs `alone` gets a process of its own, which ends with it.
+    """
+    worker = _Worker() if alone else _free_worker()
     try:
-        _ask(worker, partial(_do, function, arguments, keywords, log, threads))
+        worker.ask(partial(_do, function, arguments, keywords, log, threads), keep=not alone)
     except _Ended:
-        if (status := worker.wait()) < 0 and status != -signal.SIGINT:  # the user knows of their own Ctrl-C
-            log_failure(Path(log), f"The job was ended by {signal.Signals(-status).name}. Did it run out of memory?")
+        if (status := worker.process.returncode) < 0 and status != -signal.SIGINT:  # users know of their own Ctrl-C
+            cause = f"The job was ended by {signal.Signals(-status).name}. Did it run out of memory?"
+            log_failure(Path(log), f"{cause} {memory_remedy()}")
         return False
     return True
 
@@ -54,83 +116,68 @@ def shared_out(tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
         return
     pool = ThreadPoolExecutor(_idle.qsize())
     try:
-        for task, answer in [(task, pool.submit(lambda own: _ask(_worker(), own), task)) for task in tasks]:
+        for task, answer in [(task, pool.submit(lambda own: _free_worker().ask(own), task)) for task in tasks]:
             # One that failed is repeated here, to fail in the open.
             yield task() if answer.exception() else answer.result()
     finally:
         pool.shutdown(cancel_futures=True)
 
 
-class _Ended(Exception):
-    """The worker did not answer."""
-
-
-def _ask(worker: subprocess.Popen[bytes], task: Callable[[], Result]) -> Result:
-    assert worker.stdin and worker.stdout
-    worker.stdin.write(pickle.dumps(task))
-    worker.stdin.flush()
+def _free_worker() -> _Worker:
     try:
-        result, is_spent = pickle.load(worker.stdout)
-    except EOFError:
-        raise _Ended from None
-    if is_spent:
-        worker.communicate()
-    else:
-        _idle.put(worker)
-    return result
-
-
-def _worker() -> subprocess.Popen[bytes]:
-    try:
-        while (worker := _idle.get_nowait()).poll() is not None:
-            continue
+        while (worker := _idle.get_nowait()).process.poll() is not None:
+            worker.end()
         return worker
     except queue.Empty:
-        return _new_worker()
+        return _Worker()
 
 
 def start_early(count: int) -> None:
-    """Let workers load their libraries while Snakemake loads its own."""
-    for _ in range(min(count, _MOST_EARLY)):
-        _idle.put(_new_worker(*_NEEDED_FIRST))
+    """Have this many wait, so that they load their libraries while Snakemake loads its own."""
+    for _ in range(min(count, _MOST_EARLY) - _idle.qsize()):
+        _idle.put(_Worker(*_NEEDED_FIRST))
 
 
 @atexit.register
-def _end_idle() -> None:
-    """Tools such as `time` count a worker's memory and processor time only if this process has waited for it."""
+def end_idle() -> None:
     idle = [_idle.get_nowait() for _ in range(_idle.qsize())]
     for worker in idle:
-        assert worker.stdin
-        with suppress(OSError):
-            worker.stdin.close()
+        worker.dismiss()
     for worker in idle:
-        with suppress(subprocess.TimeoutExpired):
-            worker.wait(_SECONDS_TO_END)
+        worker.end()
 
 
-def _new_worker(*modules: str) -> subprocess.Popen[bytes]:
-    # It finds the very package that this process has, even one that is only on this process's path.
-    start = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import serve; serve(*{modules!r})"
-    environment = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
-    pipe = subprocess.PIPE
-    return subprocess.Popen([sys.executable, "-c", start], stdin=pipe, stdout=pipe, env=environment)
-
-
-def serve(*modules: str) -> None:
+def serve(answer_pipe: int, lifeline: int, *modules: str) -> None:
     """Do each task that arrives on the standard input, and answer with its result."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _end_with_parent(lifeline)
     collect_garbage_rarely()
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever a library prints is no answer
+    answers = os.fdopen(answer_pipe, "wb")
+    os.set_inheritable(answer_pipe, False)
     with suppress(Exception):  # the job that needs a broken library reports it
         for module in modules:
             import_module(module)
     while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
-        result = pickle.load(sys.stdin.buffer)()
+        try:
+            result = pickle.load(sys.stdin.buffer)()
+        except Exception:  # of a shared task, which the caller repeats; a job reports its own
+            sys.exit(1)
+        sys.stdout.flush()
         answers.write(pickle.dumps((result, _stays_large())))
         answers.flush()
         gc.collect()  # closes the files that readers left open
         gc.freeze()  # what is left is imported code, which later collections need not walk
+
+
+def _end_with_parent(lifeline: int) -> None:
+    """Only the parent holds the pipe's other end, and the system signals when that closes."""
+    # Linux's default ends the process even within compiled code. Elsewhere the default ignores the signal.
+    signal.signal(signal.SIGIO, signal.SIG_DFL if sys.platform == "linux" else lambda *_: os._exit(1))
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC | os.O_NONBLOCK)
+    with suppress(BlockingIOError):
+        os.read(lifeline, 1)
+        os._exit(1)  # it had closed already
 
 
 def _stays_large() -> bool:

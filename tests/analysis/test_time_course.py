@@ -3,13 +3,13 @@ from functools import cache
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from spider_core.pipeline.made_from import Job
 
 import spider_core as sp
 from spider_core.pipeline.config import Config
 from spider_core.pipeline.jobs.estimate_jobs import stitch_cube
 from spider_core.pipeline.jobs.spectrum_job import compute_spectrum
 from spider_core.pipeline.jobs.time_course_job import follow_in_time
-from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.plan import own_study
 from spider_core.plots.time_courses import leading_pairs
 from tests.helpers import write_rows

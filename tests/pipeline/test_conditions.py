@@ -5,13 +5,13 @@ from typing import get_args
 import numpy as np
 import pytest
 import xarray as xr
+from spider_core.pipeline.made_from import Job
 
 import spider_core as sp
 from spider_core.cli import main
 from spider_core.measures.catalogue import MEASURES
 from spider_core.pipeline.config import Config, MeasureName
 from spider_core.pipeline.jobs.condition_job import share_spectra
-from spider_core.pipeline.made_from import Job
 from spider_core.pipeline.plan import own_study
 from spider_core.pipeline.session_table import Source
 from tests.helpers import driven, spectrum_of, write_rows

@@ -3,9 +3,10 @@
 import logging
 import time
 
+from spider_core.pipeline.last_run import LastRun
+
 from spider_core.pipeline import terminal
 from spider_core.pipeline.config import Config
-from spider_core.pipeline.last_run import LastRun
 from spider_core.pipeline.plan import own_study
 from spider_core.pipeline.warning_counts import counted
 from tests.helpers import small_study

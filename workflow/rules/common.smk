@@ -1,5 +1,7 @@
 # The validated config, the studies that rules can be asked for, and what rules look up about them.
 
+import inspect
+import os
 import re
 import time
 from functools import cache
@@ -7,29 +9,49 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
+from spider_core import __version__
 from spider_core.cli import HAS_PAPER, config_class
-from spider_core.io.files import write_text
-from spider_core.pipeline import job_context, workers
-from spider_core.pipeline.made_from import PLANNED, Job
-from spider_core.pipeline.plan import code_version, demo_study, files_of, own_study
-from spider_core.pipeline.steps import STEPS
+from spider_core.pipeline import job_context, machine, records, workers
+from spider_core.pipeline import resources as needs
+from spider_core.pipeline.code_digest import code_digest
+from spider_core.pipeline.config import Config
+from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
+from spider_core.pipeline.plan import demo_study, own_study
+from spider_core.pipeline.preflight import preflight
+from spider_core.pipeline.sources import files_of, portable_rows
 from spider_core.pipeline.terminal import Terminal
+from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
 
 STARTED = time.time()
+IS_IMPORTED = workflow.main_snakefile != ROOT_SNAKEFILE
 
 with job_context.refusals_stop():
+    machine.require_memory()
     CONFIG = config_class().checked(config)
     OWN = own_study(CONFIG) if CONFIG.sessions else None
     DEMO = demo_study(CONFIG)
-    DATASETS, PAPER_STUDIES = {}, {}
-    if HAS_PAPER:
-        from spider_core.paper.downloads.public_studies import dataset_studies
-        from spider_core.paper.paper_studies import paper_studies
 
+
+def wants_paper():
+    """The paper's rules stay out of a run on the user's own sessions, unless a target asks for them."""
+    if not HAS_PAPER or not OWN or IS_IMPORTED:
+        return HAS_PAPER
+    from spider_core.paper.paper_studies import is_of_the_paper
+
+    asked = workflow.dag_settings
+    names = [*asked.targets, *asked.forcerun, *asked.until, *(job.rulename for job in asked.target_jobs)]
+    files = [job.wildcards_dict.get("study", "") for job in asked.target_jobs]
+    return any(is_of_the_paper(str(name), CONFIG) for name in names + files)
+
+
+WITH_PAPER, DATASETS, PAPER_STUDIES = wants_paper(), {}, {}
+if WITH_PAPER:
+    from spider_core.paper.downloads.public_studies import dataset_studies
+    from spider_core.paper.paper_studies import paper_studies
+
+    with job_context.refusals_stop():
         DATASETS = dataset_studies(CONFIG)
         PAPER_STUDIES = paper_studies(CONFIG, DATASETS)
-    if workflow.is_main_process:
-        write_text(PLANNED, f"{STARTED}\n")
 
 # The wildcard `study` is a study's output folder, with its final slash.
 STUDIES = {
@@ -47,103 +69,17 @@ def one_of(texts):
     return "|".join(re.escape(text) for text in texts) or "(?!)"
 
 
-def outputs_of(plan):
-    return plan.outputs
+def studies_that(holds):
+    return one_of(folder for folder, plan in STUDIES.items() if holds(plan))
 
 
 def plan_of(wildcards):
-    return STUDIES[wildcards.study]
+    """A rule that was given outputs of its own has no wildcard `study`, and works on the user's."""
+    return STUDIES.get(wildcards.get("study"), OWN or DEMO)
 
 
-def job_of(step_name, wildcards):
-    return Job(step_name, plan_of(wildcards), {key: value for key, value in wildcards.items() if key != "study"})
-
-
-def inputs_of(step_name):
-    def inputs(wildcards):
-        job = job_of(step_name, wildcards)
-        return [*job.input_files, ancient(PLANNED) if job.is_current() else PLANNED]
-
-    return inputs
-
-
-def outputs_of_step(step):
-    files = ["{study}" + file for file in step.outputs.values()]
-    listed = {"caption": "../report/study.rst", "category": "Studies"}
-    return [report(file, **listed) if file.endswith(".html") else file for file in files]
-
-
-def plain(value):
-    """Snakemake's own strings and lists hold their rule, which cannot be sent to a worker."""
-    if isinstance(value, list):
-        return [plain(item) for item in value]
-    return "".join(value) if isinstance(value, str) else value
-
-
-def in_worker(function, log, threads):
-    """The function of spider_core with this dotted name, to be called in a process that is already warm."""
-
-    def call(*arguments, **keywords):
-        if not workers.call(function, plain(list(arguments)), keywords, plain(log[0]), threads):
-            raise WorkflowError(f"The cause is in {log[0]}.")
-
-    return call
-
-
-def run_step(step_name, wildcards, log, threads):
-    job = job_of(step_name, wildcards)
-    job.forget()
-    in_worker(f"pipeline.jobs.{STEPS[step_name].body}", log, threads)(**job.arguments)
-    job.remember()
-
-
-def resources_of(step_name):
-    step = STEPS[step_name]
-    if step_name == "compute_spectrum":
-        return scaled_to_input(step.need, recording_megabytes)
-    return scaled_to_input(step.need, megabytes_of(step.sized_by) if step.sized_by else megabytes_read(step_name))
-
-
-def megabytes_read(step_name):
-    def megabytes(wildcards):
-        files = map(Path, job_of(step_name, wildcards).files_read)
-        return sum(file.stat().st_size for file in files if file.exists()) / 1e6
-
-    return megabytes
-
-
-def recording_megabytes(wildcards):
-    plan = plan_of(wildcards)
-    size = size_of_recordings if plan.own_files else size_of_recordings.__wrapped__  # others are yet to be made
-    return size(plan.folder, wildcards.session)
-
-
-@cache  # the scheduler asks about every waiting job each time that one ends
-def size_of_recordings(study, session):
-    files = files_of(STUDIES[study].sessions[session])
-    return sum(file.stat().st_size for file in files) / 1e6
-
-
-def megabytes_of(name):
-    """For rules that share a cluster job, whose own inputs may not exist when it is submitted."""
-
-    def megabytes(wildcards):
-        path = Path(wildcards.study + name)
-        return path.stat().st_size / 1e6 if path.exists() else 0
-
-    return megabytes
-
-
-def scaled_to_input(need, megabytes=None):
-    """Rule resources from the size of the inputs, doubled at each retry."""
-
-    def resource(name):
-        def value(wildcards, input, attempt):
-            return getattr(need, name)(megabytes(wildcards) if megabytes else input.size_mb, attempt)
-
-        return value
-
-    return {"mem_mb": resource("mem_mb"), "runtime": resource("runtime")}
+def results_and_provenance(plan):
+    return [*plan.outputs, *(f"{plan.folder}provenance/{name}.tsv" for name in ("recordings", "settings"))]
 
 
 wildcard_constraints:
@@ -152,19 +88,164 @@ wildcard_constraints:
     job="[0-9]+",
 
 
-onstart:
-    with job_context.refusals_stop():
-        job_context.lock(OWN.folder if OWN else "", tidy=bool(OWN))
-        if OWN:
-            from spider_core.pipeline.check import preflight
-
-            preflight(OWN)
+# ---- Inputs ----
 
 
-onsuccess:
-    if not Terminal.is_shown:
-        job_context.announce([plan.folder + "report.html" for plan in STUDIES.values()], STARTED)
+def result(name):
+    """A file of the same study. Unlike "{study}name", it still works where `use rule` changes the outputs."""
+    return lambda wildcards: f"{plan_of(wildcards).folder}{name}"
 
 
-onerror:
-    job_context.repeat_failures(list(STUDIES), STARTED)
+def spectra_of(wildcards):
+    return plan_of(wildcards).spectra
+
+
+def made_recordings(wildcards):
+    """Those that other rules make. The user's own are in the param `files`, which a missing one survives."""
+    plan = plan_of(wildcards)
+    return [] if plan.home else [source.path for source in plan.sessions[wildcards.session]]
+
+
+def own_recordings(wildcards):
+    """The files that Snakemake can take as inputs, from here, so that they can move with the study."""
+    plan = plan_of(wildcards)
+    files = {file for session in plan.sessions for file in files_of(plan.sessions[session]) if file.exists()}
+    paths = [os.path.relpath(file.resolve()) for file in sorted(files) if file.stat().st_mtime < STARTED]
+    return [path for path in dict.fromkeys(paths) if not re.search(SNAKEMAKE_PATTERN, path)]
+
+
+def original_spectrum(wildcards):
+    return STUDIES[plan_of(wildcards).parent].spectrum(wildcards.session)
+
+
+def original_spectra(wildcards):
+    plan = plan_of(wildcards)
+    return [STUDIES[plan.parent].spectrum(session) for session in plan.sessions]
+
+
+def pooled_cube(wildcards):
+    return f"{plan_of(wildcards).parent}cube.nc"
+
+
+def surrogates_of(wildcards):
+    plan = plan_of(wildcards)
+    return [f"{plan.folder}surrogates/{job}.nc" for job in range(plan.config.null_jobs)]
+
+
+def contrast_if_any(wildcards):
+    plan = plan_of(wildcards)
+    return f"{plan.folder}contrast.nc" if plan.comparisons else []
+
+
+def of_conditions(*names):
+    return lambda wildcards: [f"{own.folder}{name}" for own in plan_of(wildcards).conditions.values() for name in names]
+
+
+def spectra_of_conditions(wildcards):
+    return [spectrum for own in plan_of(wildcards).conditions.values() for spectrum in own.spectra]
+
+
+def time_courses_of(wildcards):
+    return [f"{own.folder}time_course.nc" for own in plan_of(wildcards).timed.values()]
+
+
+def list_of_results(wildcards):
+    plan = plan_of(wildcards)
+    return f"{plan.folder}provenance/results.tsv" if plan is OWN else []
+
+
+# ---- Params ----
+
+
+def of_study(name):
+    return lambda wildcards: getattr(plan_of(wildcards), name)
+
+
+def setting(name):
+    return lambda wildcards: getattr(plan_of(wildcards).config, name)
+
+
+def settings_for(group):
+    """One group's settings, so that a rule depends on no others."""
+    return lambda wildcards: plan_of(wildcards).config.part(group)
+
+
+def untracked(lookup):
+    """A param whose change recomputes nothing. To Snakemake, that is any whose function takes `input`."""
+    return lambda wildcards, input: lookup(wildcards)
+
+
+def rows_of(wildcards):
+    return plan_of(wildcards).sources(wildcards.session)
+
+
+def rows_with_an_epoch(wildcards):
+    plan = plan_of(wildcards)
+    return {session: plan.sources(session) for session in plan.epoched}
+
+
+@cache  # fixed before any job starts, so that a file which is edited meanwhile is seen by the next run
+def files_in(study, session):
+    return STUDIES[study].files(session)
+
+
+def files_of_session(wildcards):
+    return files_in(plan_of(wildcards).folder, wildcards.session)
+
+
+def files_of_study(wildcards):
+    plan = plan_of(wildcards)
+    return {session: files_in(plan.folder, session) for session in plan.sessions}
+
+
+def settings_of_study(wildcards):
+    values = plan_of(wildcards).config.model_dump(mode="json", exclude={"sessions", "out"})
+    return {"version": __version__} | {name: value for name, value in values.items() if name in Config.model_fields}
+
+
+def edge_test_settings(wildcards):
+    plan = plan_of(wildcards)
+    return plan.config.named(EstimateSettings) | ({"method": plan.config.method} if plan.quick_edge_test else {})
+
+
+def condition_of_each_session(wildcards):
+    return {session: label for label, own in plan_of(wildcards).conditions.items() for session in own.sessions}
+
+
+def size_of_each_condition(wildcards):
+    return {label: len(own.sessions) for label, own in plan_of(wildcards).conditions.items()}
+
+
+def current_results(wildcards):
+    plan = plan_of(wildcards)
+    files = [*plan.outputs, *(spectrum for own in plan.with_conditions for spectrum in own.spectra)]
+    return [file.removeprefix(plan.folder) for file in files]
+
+
+# ---- Resources ----
+
+
+def scaled_to_input(need, megabytes=None):
+    """Rule resources from the size of the inputs, doubled at each retry."""
+
+    def resource(name):
+        def value(wildcards, input, attempt):
+            return getattr(need, name)(megabytes(wildcards) if megabytes else megabytes_in(input), attempt)
+
+        return value
+
+    return {"mem_mb": resource("mem_mb"), "runtime": resource("runtime")}
+
+
+def megabytes_in(files):
+    return sum(os.path.getsize(file) for file in files if os.path.exists(file)) / 1e6
+
+
+def recording_megabytes(wildcards):
+    own = sum(state["bytes"] for state in files_of_session(wildcards).values())
+    return own / 1e6 + megabytes_in(made_recordings(wildcards))
+
+
+def flow_megabytes(wildcards):
+    """For rules that share a cluster job, whose own inputs may not exist when it is submitted."""
+    return megabytes_in([result("flow.nc")(wildcards)])

@@ -8,8 +8,8 @@ import json
 from pathlib import Path
 
 from spider_core.io.files import PathLike
-from spider_core.pipeline.made_from import PLANNED
 
+RUN_STARTED = ".snakemake/paper.started"  # dated by the file server, as logs and refusals are
 FAILED = "it failed, and the next run tries it again. "  # starts the reason of such a session
 
 
@@ -24,7 +24,7 @@ def failure_in(path: PathLike) -> str | None:
 def text_of_this_run(path: PathLike) -> str:
     """Nothing for a file that an earlier run left."""
     try:
-        is_new = Path(path).stat().st_mtime >= Path(PLANNED).stat().st_mtime
+        is_new = Path(path).stat().st_mtime >= Path(RUN_STARTED).stat().st_mtime
         return Path(path).read_text("utf-8", "replace") if is_new else ""
     except FileNotFoundError:
         return ""

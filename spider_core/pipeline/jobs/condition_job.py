@@ -16,33 +16,40 @@ from spider_core.io.tables import write_result_table
 from spider_core.recording.notes import warn
 
 
-def share_spectra(cube: str, spectra: Sequence[str], output: str) -> None:
+def share_spectrum(cube: str, original: str, spectrum: str) -> None:
     """`cube` pools all conditions, so its grid is one that every session reaches."""
-    folder, grid, rows = Path(output).parent, _frequencies(Path(cube)), []
-    for stale in (*folder.glob("*.nc"), *folder.glob(".partial-*")):
-        stale.unlink()
-    for path in map(Path, spectra):
-        own = _frequencies(path)
-        fits = not len(own) or (own.shape == grid.shape and np.allclose(own, grid, rtol=1e-9, atol=0))
-        if fits:
-            _link(path, folder / path.name)
-        else:
-            save(_on_grid(load(path), grid), folder / path.name)
-        rows.append([path.stem, "no" if fits else "yes"])
-    write_result_table(output, ["session", "regridded"], rows)
+    if _fits(original, grid := _frequencies(cube)):
+        _link(original, Path(spectrum))
+    else:
+        save(_on_grid(load(original), grid), spectrum)
 
 
-def _frequencies(path: Path) -> np.ndarray:
+def share_spectra(originals: Sequence[str], spectra: Sequence[str], table: str) -> None:
+    """List a condition's spectra, and which of them were brought to another grid."""
+    rows = [
+        [Path(shared).stem, "no" if _fits(original, _frequencies(shared)) else "yes"]
+        for original, shared in zip(originals, spectra, strict=True)
+    ]
+    write_result_table(table, ["session", "regridded"], rows)
+
+
+def _fits(spectrum: str, grid: np.ndarray) -> bool:
+    own = _frequencies(spectrum)
+    return not len(own) or (own.shape == grid.shape and np.allclose(own, grid, rtol=1e-9, atol=0))
+
+
+def _frequencies(path: str) -> np.ndarray:
     """None at all, for a session that was skipped."""
     with netCDF4.Dataset(path) as stored:
         return np.array(stored["frequency"][:] if "frequency" in stored.variables else [])
 
 
-def _link(path: Path, second_name: Path) -> None:
+def _link(path: str, second_name: Path) -> None:
+    """Symbolic, since Snakemake dates each output, and would date the original through a hard link."""
     with atomic(second_name) as temporary:
         try:
-            os.link(path, temporary)
-        except OSError:  # a file system without hard links
+            temporary.symlink_to(os.path.relpath(Path(path).resolve(), second_name.parent.resolve()))
+        except OSError:  # a file system without links
             shutil.copyfile(path, temporary)
 
 

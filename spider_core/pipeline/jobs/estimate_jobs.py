@@ -39,11 +39,11 @@ def with_origin(dataset: xr.Dataset, parent: Mapping[Any, Any]) -> xr.Dataset:
     return dataset.assign_attrs({key: parent[key] for key in ("inputs", "skipped", "spectrum_settings")})
 
 
-def stitch_cube(spectra: Sequence[str], settings: Values, skip_unusable: bool, output: str) -> None:
+def stitch_cube(spectra: Sequence[str], settings: Values, skip_unusable: bool, cube: str) -> None:
     stored, origin = usable_spectra(spectra, with_folds=False)
     if not skip_unusable and (skipped := recorded(origin, "skipped")):
         raise InputError("\n".join(f"Session {name}: {reason}" for name, reason in skipped.items()))
-    save(with_origin(stitch(Study(stored, StitchSettings.checked(settings))), origin), output)
+    save(with_origin(stitch(Study(stored, StitchSettings.checked(settings))), origin), cube)
 
 
 def fit_spectra(spectra: Sequence[str], cube: str, settings: Values, flow: str, repaired: str) -> None:

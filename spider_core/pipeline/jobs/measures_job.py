@@ -7,10 +7,10 @@ from spider_core.errors import InputError
 from spider_core.io.storage import load, save
 
 
-def write_measures(flow: str, measures: Sequence[str], output: str) -> None:
-    if not measures:
+def write_measures(flow: str, names: Sequence[str], measures: str) -> None:
+    if not names:
         raise InputError("measures.nc needs the setting 'measures'. Set it to a list, such as [granger, coherence].")
     estimate = load(flow)
     result = estimate[["n_sessions", "imputed", "linked", "converged"]]
-    result = result.assign({name: connectivity(estimate, name) for name in measures})
-    save(result.assign_attrs(content="measures"), output)
+    result = result.assign({name: connectivity(estimate, name) for name in names})
+    save(result.assign_attrs(content="measures"), measures)

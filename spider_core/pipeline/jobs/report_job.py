@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
+from itertools import islice
 
 import xarray as xr
 
@@ -15,8 +15,6 @@ from spider_core.report.results import Results, thinned
 from spider_core.report.sessions import describe_session
 from spider_core.threads import own_threads
 
-_FILES = ("flow", "hierarchy", "significance", "verdict", "arrows")
-
 
 @own_threads()
 def write_report(
@@ -28,27 +26,33 @@ def write_report(
     significance: str,
     verdict: str,
     truth: str | None,
-    output: str,
-    pooled: Sequence[str] = (),
+    report: str,
     arrows: str | None = None,
     subjects: Mapping[str, str] | None = None,
-    conditions: Mapping[str, str] | None = None,
     contrast: str | None = None,
-    time_courses: Mapping[str, str] | None = None,
+    conditions: Mapping[str, int] | None = None,
+    condition_spectra: Sequence[str] = (),
+    condition_results: Sequence[str] = (),
+    timed: Sequence[str] = (),
+    time_courses: Sequence[str] = (),
 ) -> None:
-    """`conditions` gives each one's folder, and `time_courses` a file for each, or for the study itself under ""."""
-    conditions = conditions or {}
+    """`conditions` gives each one's number of spectra. Its results are the five files from `flow` to `arrows`.
+
+    `timed` labels the `time_courses`: by condition, or "" for the study itself.
+    """
+    conditions, courses = conditions or {}, dict(zip(timed, time_courses, strict=True))
 
     def study(label: str, paths: Sequence[str], files: Sequence[str | None]) -> Results:
         results = _study(paths, files, subjects or {}, max(len(conditions), 1))
-        course = (time_courses or {}).get(label)
-        return replace(results, time_course=load(course) if course else None)
+        return replace(results, time_course=load(courses[label]) if label in courses else None)
 
-    parts = {}
-    for label, folder in conditions.items():
-        paths = [own for path in spectra if Path(own := f"{folder}spectra/{Path(path).name}").is_file()]
-        parts[label] = study(label, paths, [f"{folder}{name}.nc" for name in _FILES])
-    whole = study("", [] if parts else spectra, [flow, hierarchy, significance, verdict, None if parts else arrows])
+    own = [flow, hierarchy, significance, verdict, None if conditions else arrows]
+    paths, files = iter(condition_spectra), iter(condition_results)
+    parts = {
+        label: study(label, list(islice(paths, n_spectra)), list(islice(files, len(own))))
+        for label, n_spectra in conditions.items()
+    }
+    whole = study("", [] if parts else spectra, own)
     results = replace(
         whole,
         title=title,
@@ -56,14 +60,14 @@ def write_report(
         truth=load(truth) if truth else None,
         sessions=whole.sessions or [session for part in parts.values() for session in part.sessions],
         conditions=parts,
-        pooled=pooled,
+        pooled=list(conditions),
         contrast=_without_subjects(contrast) if contrast else None,
     )
-    write_text(output, render(results))
+    write_text(report, render(results))
 
 
 def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mapping[str, str], n_studies: int) -> Results:
-    """`files` are as in `_FILES`. Each spectrum is read once, and none is kept."""
+    """`files` are the flow, hierarchy, significance, verdict and arrows. Each spectrum is read once, and none is kept."""
     estimate = thinned(load(str(files[0])), n_studies)
     hierarchy, significance, verdict = (load(str(path)) for path in files[1:4])
     arrows = load(files[4]) if files[4] else None

@@ -25,6 +25,6 @@ def write_selection(
     write_result_table(table, ["session", "similarity", "kept", "nodes_kept", "reason", "simulated"], rows)
 
 
-def estimate_selected(spectra: Sequence[str], selection: str, settings: Mapping[str, Any], output: str) -> None:
+def estimate_selected(spectra: Sequence[str], selection: str, settings: Mapping[str, Any], flow: str) -> None:
     stored, origin = usable_spectra(spectra, with_folds=True)
-    save(with_origin(estimate(selected_spectra(stored, load(selection)), **settings), origin), output)
+    save(with_origin(estimate(selected_spectra(stored, load(selection)), **settings), origin), flow)

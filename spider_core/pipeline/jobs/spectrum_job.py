@@ -1,7 +1,7 @@
 """One session's files to its stored spectrum."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,7 @@ from spider_core.io.files import checksum
 from spider_core.io.readers import read
 from spider_core.io.readers.failures import is_passing
 from spider_core.io.storage import save
-from spider_core.pipeline.plan import files_of
-from spider_core.pipeline.session_table import Source
+from spider_core.pipeline.sources import Source, files_of
 from spider_core.recording.notes import encode
 from spider_core.recording.session import Recording
 
@@ -33,23 +32,33 @@ def compute_spectrum(
     rows: Sequence[Mapping[str, Any]],
     settings: Mapping[str, Any],
     skip_unusable: bool,
-    output: str,
+    spectrum: str,
+    recordings: Sequence[str] = (),
+    files: Sized = (),
 ) -> None:
-    """With `skip_unusable`, a refused session leaves a file that holds only the reason."""
+    """With `skip_unusable`, a refused session leaves a file that holds only the reason.
+
+    `recordings`, where another rule makes them, are read in place of the rows' paths. `files` are those that were there
+    when the run was planned.
+    """
     from spider_core.spectra.multitaper import cross_spectrum
 
-    sources = [Source(**row) for row in rows]
+    if recordings and len(recordings) != len(rows):
+        raise InputError(f"Session {session} has {len(rows)} row(s) in the table. Give it one recording for each.")
+    paths = recordings or [row["path"] for row in rows]
+    sources = [Source(**{**row, "path": path}) for row, path in zip(rows, paths, strict=True)]
     with blaming(f"Session {session}"):
         try:
             recording = open_session(sources)
             with blaming(" and ".join(source.path for source in sources)):
-                spectrum = cross_spectrum(recording, **settings)
+                result = cross_spectrum(recording, **settings)
         except InputError as error:
-            if not skip_unusable or is_passing(error):  # a stored reason would never be tried again
+            # A stored reason is never tried again, so it must not be a disk that went away for a while.
+            if not skip_unusable or is_passing(error) or len(files_of(sources)) < len(files):
                 raise
-            spectrum = xr.Dataset(attrs={"content": "skipped session", "reason": str(error)})
+            result = xr.Dataset(attrs={"content": "skipped session", "reason": str(error)})
     inputs = {str(file): _input_checksum(file) for file in files_of(sources)}
-    save(spectrum.assign_attrs(session=session, inputs=encode(inputs)), output)
+    save(result.assign_attrs(session=session, inputs=encode(inputs)), spectrum)
 
 
 def _input_checksum(path: Path) -> str:

@@ -24,7 +24,7 @@ def _study(spectra: Sequence[str], flow: str) -> Study[EstimateSettings]:
     return Study(usable_spectra(spectra, with_folds=True)[0], settled_settings(read_attributes(flow)))
 
 
-def choose_edge_test(spectra: Sequence[str], flow: str, given: Values, tested: bool, output: str) -> None:
+def choose_edge_test(spectra: Sequence[str], flow: str, given: Values, tested: bool, edge_test: str) -> None:
     """The settings of the edge test, chosen once for all the jobs that resample. `given` are the user's own."""
     study = _study(spectra, flow)
     choice = study_test_choice(study, given) if tested else Choice(study.settings)
@@ -33,7 +33,7 @@ def choose_edge_test(spectra: Sequence[str], flow: str, given: Values, tested: b
         "settings": encode(choice.settings.model_dump()),
         "choice": choice.reason or "",
     }
-    save(xr.Dataset(attrs=attributes), output)
+    save(xr.Dataset(attrs=attributes), edge_test)
 
 
 def draw_surrogates(
@@ -43,7 +43,7 @@ def draw_surrogates(
     settings: Values,
     subjects: Subjects,
     share: tuple[int, int],
-    output: str,
+    surrogates: str,
 ) -> None:
     """This job's share, given as (job, number of jobs), of the draws for the hierarchy and for the edges."""
     test, study = NullSettings.checked(settings), _study(spectra, flow)
@@ -59,12 +59,12 @@ def draw_surrogates(
         resamples = range(share[0], test.n_resamples(*size), share[1])
         edges = resample_edges(study.with_settings(settled_settings(chosen)), test.seed, resamples)
         result = result.merge(edges).assign_attrs(edges.attrs, choice=chosen["choice"])
-    save(result, output)
+    save(result, surrogates)
 
 
-def judge_study(spectra: Sequence[str], flow: str, seed: int, subjects: Subjects, output: str) -> None:
+def judge_study(spectra: Sequence[str], flow: str, seed: int, subjects: Subjects, verdict: str) -> None:
     estimate = load(flow)
-    save(with_origin(judge(_study(spectra, flow), estimate, seed, subjects), estimate.attrs), output)
+    save(with_origin(judge(_study(spectra, flow), estimate, seed, subjects), estimate.attrs), verdict)
 
 
 def write_tables(

@@ -10,7 +10,7 @@ from spider_core.errors import InputError
 from spider_core.io.storage import load, read_attributes, save
 from spider_core.pipeline.jobs.estimate_jobs import Values, with_origin
 from spider_core.pipeline.jobs.spectrum_job import open_session
-from spider_core.pipeline.session_table import Source
+from spider_core.pipeline.sources import Source
 from spider_core.recording.notes import recorded, warn
 from spider_core.recording.trials import checked_epoch
 from spider_core.settings import Bands
@@ -23,7 +23,7 @@ def follow_in_time(
     window: float | None,
     subjects: Mapping[str, str] | None,
     bands: Bands | None,
-    output: str,
+    time_course: str,
 ) -> None:
     """`rows` is by session. An epoch that allows no time course leaves a file that says why, and stops nothing else."""
     origin, top = read_attributes(cube), float(load(cube).frequency[-1])
@@ -36,4 +36,4 @@ def follow_in_time(
     except InputError as error:
         course = xr.Dataset(attrs={"content": "time course", "untested": str(error)})
         warn(course, [f"There is no time course. {error}"])
-    save(with_origin(course, origin), output)
+    save(with_origin(course, origin), time_course)

@@ -12,10 +12,9 @@ from spider_core.paper.downloads.ibl_files import download_session, shared_catal
 from spider_core.paper.downloads.listings import paper_sessions
 from spider_core.paper.downloads.public_studies import dataset_studies
 from spider_core.paper.downloads.records import Record, download_or_put_off, prepare_or_skip
-from spider_core.paper.downloads.setbacks import failure_in
+from spider_core.paper.downloads.setbacks import RUN_STARTED, failure_in
 from spider_core.paper.downloads.web import get_json, with_retries
 from spider_core.paper.shortfall import Shortfall, UnfinishedJob
-from spider_core.pipeline.made_from import PLANNED
 
 pytestmark = pytest.mark.filterwarnings("ignore::spider_core.SpiderWarning")
 
@@ -25,7 +24,7 @@ def start_a_run():
     for file in Path().rglob("*"):
         if file.is_file() and "services" not in file.parts:
             os.utime(file, (0, 0))
-    write_text(PLANNED, "")
+    write_text(RUN_STARTED, "")
 
 
 def test_a_session_that_the_index_lacks_does_not_cost_the_others(start):

@@ -1,11 +1,6 @@
 # In a run of the paper or its data sets, one failure does not stop the rest, and the last lines say what is missing.
 
-import sys
-
 from spider_core.paper.shortfall import Shortfall, UnfinishedJob
-
-# A workflow has one handler of each kind, so these call the ones of common.smk.
-STUDY_HANDLERS = {name: globals()[name] for name in ("onstart", "onsuccess", "onerror")}
 
 
 def planned_files():
@@ -38,14 +33,13 @@ def score_what_was_made(shortfall):
 
 
 onstart:
-    STUDY_HANDLERS["onstart"]()
     if concerns_paper():
         # As --keep-going, which no profile could give to some targets only.
         workflow.scheduler.keepgoing = True
 
 
 onsuccess:
-    STUDY_HANDLERS["onsuccess"]()
+    announce_reports()
     if concerns_paper() and (shortfall := shortfall_of_run()).left_out:
         print(shortfall.last_lines(), file=sys.stderr)
         sys.exit(1)
@@ -56,4 +50,4 @@ onerror:
         shortfall = shortfall_of_run()
         print(shortfall.last_lines(score_what_was_made(shortfall)), file=sys.stderr)
     else:
-        STUDY_HANDLERS["onerror"]()
+        job_context.repeat_failures(list(STUDIES), STARTED)

@@ -1,21 +1,9 @@
 # The paper's figures and its scorecard. The analyses behind them are in the included files.
 
-from spider_core.paper import figure_list as paper
 
-SCORECARD = [paper.FOLDER + "scorecard.tsv", paper.FOLDER + "scorecard.html"]
-
-
-def changed_sizes(figure):
-    return paper.changed_sizes(figure, CONFIG.paper)
-
-
-def scored_analyses(wildcards):
-    return paper.analyses_of(*paper.scored_figures(workflow.dag_settings.targets))
-
-
-include: "paper_simulations.smk"
-include: "paper_recordings.smk"
-include: "paper_outcome.smk"
+include: "simulations.smk"
+include: "recordings.smk"
+include: "outcome.smk"
 
 
 rule paper:
@@ -46,15 +34,16 @@ for figure, title in paper.TITLES.items():
         name:
             f"render_{figure}"
         input:
-            f"{paper.FOLDER}analyses/{figure}{{version}}.nc",
+            analysis=f"{paper.FOLDER}analyses/{figure}{{version}}.nc",
         output:
-            report(
+            picture=report(
                 f"{paper.FOLDER}figures/{figure}{{version}}.png",
-                caption=f"../report/{figure}.rst",
+                caption=f"../../report/{figure}.rst",
                 category="Paper",
                 subcategory=title,
             ),
-            multiext(f"{paper.FOLDER}figures/{figure}{{version}}", ".pdf", ".tsv"),
+            vector=f"{paper.FOLDER}figures/{figure}{{version}}.pdf",
+            source_data=f"{paper.FOLDER}figures/{figure}{{version}}.tsv",
         log:
             f"{paper.FOLDER}logs/draw_{figure}{{version}}.log",
         threads: 1
@@ -63,21 +52,20 @@ for figure, title in paper.TITLES.items():
             runtime=10,
         params:
             figure=figure,
-            folder=paper.FOLDER + "figures",
-            code=code_version("plots", "paper"),
+            folder=lambda wildcards, output: os.path.dirname(output.picture),
+            code=code_digest("paper.drawing_job"),
         run:
-            call = in_worker("paper.drawing_job.draw_figure", log, threads)
-            call(params.figure, input[0], params.folder)
+            call_in_worker("paper.drawing_job.draw_figure", log, threads, params.figure, input.analysis, params.folder)
 
 
 rule write_scorecard:
     input:
-        scored_analyses,
+        analyses=scored_analyses,
     output:
         table=SCORECARD[0],
-        page=report(SCORECARD[1], caption="../report/scorecard.rst", category="Paper", subcategory="Scorecard"),
+        page=report(SCORECARD[1], caption="../../report/scorecard.rst", category="Paper", subcategory="Scorecard"),
     log:
-        paper.FOLDER + "logs/write_scorecard.log",
+        f"{paper.FOLDER}logs/write_scorecard.log",
     # Its inputs depend on the targets, which a cluster job would not know.
     localrule: True
     threads: 1
@@ -85,7 +73,8 @@ rule write_scorecard:
         mem_mb=1000,
         runtime=10,
     params:
-        code=code_version("paper/scorecard"),
+        code=code_digest("paper.scorecard.scorecard_job"),
     run:
-        call = in_worker("paper.scorecard.scorecard_job.write_scorecard", log, threads)
-        call(input, output.table, output.page)
+        call_in_worker(
+            "paper.scorecard.scorecard_job.write_scorecard", log, threads, input.analyses, output.table, output.page
+        )

@@ -5,16 +5,16 @@ CALCIUM_ORIGIN = [sources.origin(CONFIG, "calcium"), values_of(CONFIG.calcium, "
 
 rule calcium:
     input:
-        outputs_of(CALCIUM),
-        CALCIUM.folder + "found.tsv",
+        CALCIUM.outputs,
+        f"{CALCIUM.folder}found.tsv",
     localrule: True
 
 
 rule download_calcium:
     output:
-        receipt(f"{CALCIUM.folder}downloads/{CONFIG.calcium.experiment}.json"),
+        receipt=receipt(f"{CALCIUM.folder}downloads/{CONFIG.calcium.experiment}.json"),
     log:
-        CALCIUM.folder + "logs/download_calcium.log",
+        f"{CALCIUM.folder}logs/download_calcium.log",
     localrule: True
     threads: 1
     resources:
@@ -23,19 +23,19 @@ rule download_calcium:
         downloads=1,
     params:
         origin=CALCIUM_ORIGIN,
-    script:
-        "../scripts/download_calcium.py"
+    run:
+        download("calcium_files.download_experiment", log, CONFIG, output.receipt)
 
 
 rule prepare_calcium:
     input:
-        rules.download_calcium.output,
+        receipt=rules.download_calcium.output.receipt,
     output:
         recording=recordings_of(CALCIUM)[0],
         record=sources.record_of(recordings_of(CALCIUM)[0]),
-        found=CALCIUM.folder + "found.tsv",
+        found=f"{CALCIUM.folder}found.tsv",
     log:
-        CALCIUM.folder + "logs/prepare_calcium.log",
+        f"{CALCIUM.folder}logs/prepare_calcium.log",
     threads: 1
     resources:
         mem_mb=2000,
@@ -43,7 +43,14 @@ rule prepare_calcium:
     params:
         origin=CALCIUM_ORIGIN,
         settings=values_of(CONFIG.calcium, "container", "active_sd", "active_frames"),
-        code=code_version("recording", "paper/downloads"),
+        code=code_digest("paper.downloads.calcium_session"),
     run:
-        call = in_worker("paper.downloads.calcium_session.prepare_experiment", log, threads)
-        call(input[0], CONFIG, output.recording, output.found)
+        call_in_worker(
+            "paper.downloads.calcium_session.prepare_experiment",
+            log,
+            threads,
+            input.receipt,
+            CONFIG,
+            output.recording,
+            output.found,
+        )

@@ -1,0 +1,115 @@
+# What the rules of the public data and of the paper look up.
+
+import sys
+
+from spider_core.io.files import write_text
+from spider_core.paper import figure_list as paper
+from spider_core.paper.downloads import listings, setbacks
+from spider_core.paper.downloads import public_studies as sources
+from spider_core.paper.paper_studies import uses_other_data
+
+IBL, CALCIUM, IEEG = (DATASETS[name] for name in ("ibl", "calcium", "ieeg"))
+PREPARED = {own[0].path for plan in DATASETS.values() for own in plan.sessions.values()}
+SCORECARD = [f"{paper.FOLDER}scorecard.tsv", f"{paper.FOLDER}scorecard.html"]
+
+if workflow.is_main_process:
+    write_text(setbacks.RUN_STARTED, f"{STARTED}\n")
+
+
+def download(function, log, *arguments):
+    """In a process of its own, so that no library's connection outlives its job."""
+    call_in_worker(f"paper.downloads.{function}", log, 1, *arguments, alone=True)
+
+
+def recordings_of(plan):
+    return [own[0].path for own in plan.sessions.values()]
+
+
+def receipt(path):
+    """Where the downloads are deleted, their receipt goes too, so that they are fetched again when needed."""
+    return path if CONFIG.download.keep_raw else temp(path)
+
+
+def after_failure(*own_records):
+    """An input that puts a download out of date while one of these receipts or records holds a failure."""
+
+    @cache
+    def marker(*paths):
+        path, failed = f"{paths[0]}.retry", any(map(setbacks.failure_in, paths))
+        if workflow.is_main_process and (failed or not os.path.exists(path)):
+            write_text(path, f"Rewritten whenever the download beside it is to be tried again. {STARTED}\n")
+        return path if failed else ancient(path)
+
+    return lambda wildcards: marker(*(record.format(**wildcards) for record in own_records))
+
+
+def values_of(group, *names):
+    return group.model_dump(include=set(names))
+
+
+def reads_prepared(plan):
+    return all(own[0].path in PREPARED for own in plan.sessions.values())
+
+
+def ibl_results(wildcards):
+    if not IBL_SESSIONS:
+        job_context.stop(
+            "The release has not been listed yet. Run the target ibl_release once, with the same settings."
+        )
+    return IBL.outputs + [IBL.folder + name for name in ("areas.tsv", "selection.tsv", "anatomy.nc")]
+
+
+def ieeg_origin(patient):
+    return [sources.origin(CONFIG, "ieeg"), sources.short_digest(IEEG_FILES[patient]), patient in GIVEN_CONTACTS]
+
+
+def template_for(wildcards):
+    if wildcards.session in GIVEN_CONTACTS:
+        return []
+    return os.path.expanduser(CONFIG.ieeg.template) if CONFIG.ieeg.template else rules.download_template.output.template
+
+
+def changed_sizes(figure):
+    return paper.changed_sizes(figure, CONFIG.paper)
+
+
+def scored_analyses(wildcards):
+    return paper.analyses_of(*paper.scored_figures(workflow.dag_settings.targets))
+
+
+def paper_run(figure, dataset):
+    return {
+        "changed_sizes": changed_sizes(figure),
+        "seed": CONFIG.seed,
+        "stand_in": DATASETS[dataset].simulated,
+        "other_data": uses_other_data(CONFIG, dataset),
+    }
+
+
+def as_run(values):
+    from spider_core.paper.recordings.recording_jobs import Run  # slow to import, so not while planning
+
+    return Run(**values)
+
+
+def results_of(dataset):
+    """The spectra and the flow of the study that the version calls for."""
+
+    def files(wildcards):
+        plan = (DATASETS if wildcards.version else PAPER_STUDIES)[dataset]
+        if not plan.sessions:
+            job_context.stop(
+                "The release has not been listed yet. Run the target ibl_release once, with the same settings."
+            )
+        return {"spectra": plan.spectra, "flow": f"{plan.folder}flow.nc"}
+
+    return files
+
+
+def for_companion(dataset, name):
+    """The paper has no arrows, and its null needs more draws than the study's edge tests could bear."""
+    return lambda wildcards: [DATASETS[dataset].folder + name] if wildcards.version else []
+
+
+def calcium_method(wildcards):
+    return EstimateSettings.model_fields["method"].default if wildcards.version else "paper"
