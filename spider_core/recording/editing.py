@@ -2,20 +2,17 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError
 from spider_core.recording.channels import Signals, clean_areas
+from spider_core.recording.data import AnyRecording
 from spider_core.recording.resampling import aligned
 
-if TYPE_CHECKING:
-    from spider_core.recording.session import Recording
 
-
-def drop(recording: "Recording", reasons: Mapping[str, str]) -> "Recording":
+def drop(recording: AnyRecording, reasons: Mapping[str, str]) -> AnyRecording:
     """The recording without the channels named in `reasons`, which it remembers."""
     if not reasons:
         return recording
@@ -27,33 +24,33 @@ def drop(recording: "Recording", reasons: Mapping[str, str]) -> "Recording":
     return replace(recording, groups=kept, dropped={**recording.dropped, **reasons})
 
 
-def with_areas(recording: "Recording", areas: Iterable[object]) -> "Recording":
+def with_areas(recording: AnyRecording, areas: Iterable[object]) -> AnyRecording:
     """The recording with these areas, one for each of its names."""
     rest = iter(clean_areas(areas, recording.names))
     groups = tuple(replace(group, areas=tuple(next(rest) for _ in group.names)) for group in recording.groups)
     return replace(recording, groups=groups)
 
 
-def renamed(recording: "Recording", prefix: str) -> "Recording":
+def renamed(recording: AnyRecording, prefix: str) -> AnyRecording:
     groups = tuple(replace(group, names=tuple(prefix + name for name in group.names)) for group in recording.groups)
     dropped = {prefix + name: why for name, why in recording.dropped.items()}
     placed = {prefix + name: position for name, position in recording.placed.items()}
     return replace(recording, groups=groups, dropped=dropped, placed=placed)
 
 
-def with_positions(recording: "Recording", positions: Mapping[str, ArrayLike]) -> "Recording":
+def with_positions(recording: AnyRecording, positions: Mapping[str, ArrayLike]) -> AnyRecording:
     """With these (x, y, z) in mm, by channel. Incomplete ones count as unknown."""
     known = {name: np.asarray(own, float) for name, own in positions.items() if np.isfinite(own).all()}
     return replace(recording, placed={**recording.placed, **known})
 
 
-def with_lateness(recording: "Recording", lateness: ArrayLike) -> "Recording":
+def with_lateness(recording: AnyRecording, lateness: ArrayLike) -> AnyRecording:
     """One group of signals, corrected for the part of a sample by which each channel was sampled late."""
     (signals,) = recording.groups
     assert isinstance(signals, Signals)
     return replace(recording, groups=(aligned(signals, np.asarray(lateness, float)),))
 
 
-def noted(recording: "Recording", *notes: str) -> "Recording":
+def noted(recording: AnyRecording, *notes: str) -> AnyRecording:
     """The recording with further warnings."""
     return replace(recording, notes=(*recording.notes, *notes))

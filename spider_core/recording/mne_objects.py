@@ -1,30 +1,27 @@
-"""MNE's Raw and Epochs as recordings. `make` is the class Recording, whose `from_mne` calls this module."""
-
-from __future__ import annotations
+"""MNE's Raw and Epochs as recordings."""
 
 import re
 import threading
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import mne
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.recording.building import from_group, from_signals
 from spider_core.recording.channels import streamed_signals
+from spider_core.recording.data import AnyRecording, RecordingData
 from spider_core.recording.editing import drop, noted
 from spider_core.recording.intervals import without
 from spider_core.recording.trials import as_stored_trials
-
-if TYPE_CHECKING:
-    from spider_core.recording.session import Recording
 
 _NEURAL = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr"}
 OTHER_RATE = "sampled at another rate than the other channels"
 _NOT_NEURAL_NAME = re.compile(r"[hv]?(eog|ecg|ekg|emg)", re.IGNORECASE)
 
 
-def from_mne(make: type[Recording], instance: Any, areas: Any = None) -> Recording:
+def from_mne(instance: Any, areas: Any = None) -> RecordingData:
     """The neural channels of a Raw or Epochs. Time counts from the first sample."""
     if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(f"from_mne takes a Raw or Epochs, not {type(instance).__name__}.")
@@ -33,12 +30,12 @@ def from_mne(make: type[Recording], instance: Any, areas: Any = None) -> Recordi
     wanted = _NEURAL if _NEURAL & set(types.values()) else {"misc"}
     if isinstance(instance, mne.BaseEpochs):
         trials = instance.get_data(picks=np.arange(len(types)), verbose="error").swapaxes(1, 2)
-        recording = make.from_signals(trials, info["sfreq"], instance.ch_names, areas)
+        recording = from_signals(trials, info["sfreq"], instance.ch_names, areas)
         recording = replace(recording, groups=(replace(recording.groups[0], kind="field"),))
         recording = as_stored_trials(recording, instance.times[0], _epoch_columns(instance))
         recording = noted(recording, *_overlaps(instance))
     else:
-        recording = _continuous(make, instance, areas)
+        recording = _continuous(instance, areas)
     reasons = {name.strip(): f"a {kind} channel" for name, kind in types.items() if kind not in wanted}
     recording = drop(recording, reasons | {name.strip(): "marked bad" for name in info["bads"]})
     rates = {name.strip(): rate for name, rate in own_rates(instance).items() if name.strip() in recording.names}
@@ -74,7 +71,7 @@ def _overlaps(epochs: mne.BaseEpochs) -> list[str]:
     ]
 
 
-def _continuous(make: type[Recording], raw: mne.io.BaseRaw, areas: Any) -> Recording:
+def _continuous(raw: mne.io.BaseRaw, areas: Any) -> RecordingData:
     fs, marks = raw.info["sfreq"], raw.annotations
     onsets = marks.onset - raw.first_time
     words = [str(text).lower() for text in marks.description]
@@ -89,9 +86,7 @@ def _continuous(make: type[Recording], raw: mne.io.BaseRaw, areas: Any) -> Recor
             stretch[max(begin - first, 0) : end - first] = np.nan
         return stretch
 
-    recording = make._of_signals(
-        streamed_signals(read_samples, [0, raw.n_times], [0.0], fs, raw.ch_names, areas, "field")
-    )
+    recording = from_group(streamed_signals(read_samples, [0, raw.n_times], [0.0], fs, raw.ch_names, areas, "field"))
     # Where recordings were joined, or a bad moment has no length, no window may reach across.
     joins = [word.startswith(("edge", "boundary", "new segment")) for word in words]
     cuts = np.concatenate([np.ceil(onsets[np.array(joins, bool)] * fs - 1e-3), bad[bad[:, 0] == bad[:, 1], 0]]) / fs
@@ -108,6 +103,6 @@ def own_rates(raw: Any) -> dict[str, float]:
     return {name: rates[i] for name, i in zip(raw.ch_names, raw._read_picks[0], strict=True) if i < len(rates)}
 
 
-def noting_rates(recording: Recording, names: list[str]) -> Recording:
+def noting_rates(recording: AnyRecording, names: list[str]) -> AnyRecording:
     note = f"Dropped {listing(names)}: {OTHER_RATE}. A channel table can choose the others; to use both, resample them."
     return noted(recording, note) if names else recording

@@ -4,18 +4,16 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from spider_core.errors import InputError, listing
 from spider_core.recording.channels import Signals, Spikes
+from spider_core.recording.data import AnyRecording, RecordingData
 from spider_core.recording.editing import noted
 from spider_core.recording.events import Events, conditions_of, values_of
 from spider_core.recording.intervals import covered, intersect, merged
-
-if TYPE_CHECKING:
-    from spider_core.recording.session import Recording
 
 Epoch = tuple[float, float]
 
@@ -49,7 +47,7 @@ def checked_epoch(epoch: Any) -> Epoch:
     return first, last
 
 
-def cut(recording: "Recording", events: Events, epoch: Epoch | None, named: Sequence[str] = ()) -> "Recording":
+def cut(recording: AnyRecording, events: Events, epoch: Epoch | None, named: Sequence[str] = ()) -> AnyRecording:
     """One interval for each event: its `epoch`, or else the row's own span. `named` are the columns of `where`."""
     total, timed = len(events), np.isfinite(events.onsets)
     if epoch is None and events.spans is not None:
@@ -83,7 +81,7 @@ def cut(recording: "Recording", events: Events, epoch: Epoch | None, named: Sequ
     return with_conditions(noted(trials, *notes), events[keep], named)
 
 
-def with_conditions(recording: "Recording", events: Events, named: Sequence[str] = ()) -> "Recording":
+def with_conditions(recording: AnyRecording, events: Events, named: Sequence[str] = ()) -> AnyRecording:
     """Trials, told apart by their rows in `events`."""
     recording = replace(recording, conditions=conditions_of(events, named))
     column = events.label_column
@@ -93,7 +91,7 @@ def with_conditions(recording: "Recording", events: Events, named: Sequence[str]
     return recording
 
 
-def as_stored_trials(recording: "Recording", first_time: float, columns: dict[str, Any] | None = None) -> "Recording":
+def as_stored_trials(recording: AnyRecording, first_time: float, columns: dict[str, Any] | None = None) -> AnyRecording:
     """For data that came as trials, whose first samples lie `first_time` seconds from their events."""
     starts, length = recording.intervals[:, 0], float(np.diff(recording.intervals).max())
     events = Events.of(starts - first_time, columns or {}, recording.intervals)
@@ -101,12 +99,12 @@ def as_stored_trials(recording: "Recording", first_time: float, columns: dict[st
     return with_conditions(replace(recording, in_trials=True, epoch=epoch, event_tables={"epochs": events}), events)
 
 
-def unpooled(recording: "Recording") -> "Recording":
+def unpooled(recording: AnyRecording) -> AnyRecording:
     """Without the warning about conditions, which a new choice of trials makes out of date."""
     return replace(recording, notes=tuple(note for note in recording.notes if not note.startswith(_POOLED)))
 
 
-def narrowed(recording: "Recording", window: Epoch) -> "Recording":
+def narrowed(recording: AnyRecording, window: Epoch) -> AnyRecording:
     """The same trials, each cut down to `window`: seconds from the event, within the recording's epoch."""
     if recording.epoch is None:
         raise InputError("The recording has no trials of one length. Give events and epoch.")
@@ -117,14 +115,14 @@ def narrowed(recording: "Recording", window: Epoch) -> "Recording":
     return replace(recording, intervals=onsets + np.array([start, stop]), epoch=(start, stop))
 
 
-def within(recording: "Recording", spans: Iterable[np.ndarray], slack: float = 1e-6) -> "Recording | None":
+def within(recording: AnyRecording, spans: Iterable[np.ndarray], slack: float = 1e-6) -> AnyRecording | None:
     """Only the trials that lie wholly in each of these sets of intervals; None if there is none."""
     keep = np.logical_and.reduce([covered(recording.intervals, own, slack) for own in spans])
     conditions = None if recording.conditions is None else recording.conditions[keep]
     return replace(recording, intervals=recording.intervals[keep], conditions=conditions) if keep.any() else None
 
 
-def shared_trials(parts: Sequence["Recording"]) -> "Recording | None":
+def shared_trials(parts: Sequence[AnyRecording]) -> AnyRecording | None:
     """Of the part with the shortest trials, those that all parts recorded. None unless that is most of them."""
     with_trials = [part for part in parts if part.conditions is not None]
     if not with_trials:
@@ -138,13 +136,13 @@ def shared_trials(parts: Sequence["Recording"]) -> "Recording | None":
     return noted(kept, f"Left out {lost} trial(s) that not all parts of the session hold.") if lost else kept
 
 
-def recorded_time(recording: "Recording") -> np.ndarray:
+def recorded_time(recording: RecordingData) -> np.ndarray:
     """Where intervals of signals touch, separate pieces were joined. Spikes keep one clock across them."""
     only_spikes = all(isinstance(group, Spikes) for group in recording.groups)
     return merged(recording.intervals) if only_spikes and not recording.in_trials else recording.intervals
 
 
-def noting_unused_events(recording: "Recording") -> "Recording":
+def noting_unused_events(recording: AnyRecording) -> AnyRecording:
     recorded = recorded_time(recording)
     counts = {
         name: np.count_nonzero(covered(np.column_stack([events.onsets] * 2), recorded, 1e-6))
@@ -160,7 +158,7 @@ def noting_unused_events(recording: "Recording") -> "Recording":
     )
 
 
-def noting_silences(recording: "Recording") -> "Recording":
+def noting_silences(recording: AnyRecording) -> AnyRecording:
     """A warning if all units stop together, as they seem to where time that was not recorded is taken as recorded."""
     trains = [train for group in recording.groups if isinstance(group, Spikes) for train in group.times]
     starts, stops = recording.intervals.T
@@ -180,7 +178,7 @@ def noting_silences(recording: "Recording") -> "Recording":
     )
 
 
-def _slack(recording: "Recording") -> float:
+def _slack(recording: RecordingData) -> float:
     """A window starts on the nearest sample."""
     return max([1e-6, *(0.5 / group.fs for group in recording.groups if isinstance(group, Signals))])
 
@@ -197,7 +195,7 @@ def _own_epoch(events: Events) -> Epoch | None:
     return (round(float(before.max()), 9), round(float(np.median(after)), 9)) if alike else None
 
 
-def _states(recording: "Recording", spans: np.ndarray) -> "Recording":
+def _states(recording: AnyRecording, spans: np.ndarray) -> AnyRecording:
     """Long periods are used as far as they were recorded."""
     wanted = merged(spans)
     intervals = intersect(wanted, recording.intervals)

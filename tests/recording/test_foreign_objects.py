@@ -1,3 +1,5 @@
+import pickle
+
 import neo
 import numpy as np
 import pynapple
@@ -49,3 +51,17 @@ def test_neo_converts_its_units(rng):
 def test_other_objects_are_refused(adapter):
     with pytest.raises(sp.InputError, match="takes a"):
         adapter(np.ones((5, 2)))
+
+
+def test_every_builder_gives_a_recording_of_the_class_that_was_asked():
+    class Own(sp.Recording):
+        pass
+
+    signals = Own.from_signals(np.ones((4, 50, 1)), 100, ["lfp"])
+    spikes = Own.from_spikes([[0.1, 0.7]], [(0, 2)], ["u1"])
+    assert {type(own) for own in (signals, spikes, Own.combine(signals, spikes))} == {Own}
+
+
+def test_spikes_survive_pickling():
+    copy = pickle.loads(pickle.dumps(sp.Recording.from_spikes([[0.7, 0.1]], [(0, 2)], ["u1"], ["CA1"])))
+    assert type(copy) is sp.Recording and copy.areas == ["CA1"] and len(copy.notes) == 1
