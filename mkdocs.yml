@@ -48,6 +48,7 @@ nav:
   - Reference:
       - glossary.md
       - settings.md
+      - warnings.md
       - formats.md
       - api.md
       - functions.md

@@ -1,8 +1,11 @@
 """How SPIDER refuses input and warns about it."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+
+from spider_core.notices import Gravity, Notice, as_notice
 
 
 class InputError(ValueError):
@@ -10,7 +13,36 @@ class InputError(ValueError):
 
 
 class SpiderWarning(UserWarning):
-    """Something that may affect the result. The text is also kept in ``attrs["warnings"]``."""
+    """Something that may affect the result.
+
+    `code`, `gravity`, `sessions` and `remedy` are the fields of its `notice`; docs/warnings.md explains them. A result
+    keeps the texts in ``attrs["warnings"]`` and the fields in ``attrs["notices"]``.
+    """
+
+    def __init__(self, message: Notice | str = "", *others: object) -> None:
+        super().__init__(str(message), *others)
+        self.notice = as_notice(message)
+
+    @property
+    def code(self) -> str:
+        return self.notice.code
+
+    @property
+    def gravity(self) -> Gravity:
+        return self.notice.gravity
+
+    @property
+    def sessions(self) -> tuple[str, ...]:
+        return self.notice.sessions
+
+    @property
+    def remedy(self) -> str:
+        return self.notice.remedy
+
+
+def warn_of(notice: Notice, stacklevel: int = 2) -> None:
+    """Show a warning that no dataset keeps. `stacklevel` counts from the caller, as in `warnings.warn`."""
+    warnings.warn(SpiderWarning(notice), stacklevel=stacklevel + 1)
 
 
 @contextmanager

@@ -12,8 +12,9 @@ from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, arrows
 from spider_core.analysis.subjects import Subjects
 from spider_core.errors import InputError, SpiderWarning, blaming, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
-from spider_core.recording.notes import encode, recorded, warn
+from spider_core.recording.notes import encode, notices_of, warn, warning_attributes
 from spider_core.recording.session import Recording
 from spider_core.recording.trials import FEWEST_TRIALS, Epoch, narrowed
 from spider_core.settings import Bands, SpectrumSettings
@@ -159,19 +160,18 @@ def course_of(
         "settings": encode(chosen | {"bands": bands}),
     }
     if len(failed := course.time.values[~course.converged.values]):
-        notes.append(
-            f"The estimate did not converge at {listing(f'{own:g}' for own in failed)} s. Lengthen the window."
-        )
-    warn(course, notes + list(recorded(parts[len(parts) // 2], "warnings")))
+        times = listing(f"{own:g}" for own in failed)
+        notes.append(Notice("not_converged", f"The estimate did not converge at {times} s.", "Lengthen the window."))
+    warn(course, notes + notices_of(parts[len(parts) // 2]))
     return course
 
 
 def _window_spectra(
     recordings: Iterable[tuple[str, Recording]], windows: Sequence[Epoch], settings: Mapping[str, Any]
-) -> tuple[list[dict[str, xr.Dataset]], list[str]]:
+) -> tuple[list[dict[str, xr.Dataset]], list[Notice]]:
     """For each window, spectra by session. A session that fails in one is left out of all, so that they are alike."""
     spectra: dict[str, list[xr.Dataset]] = {}
-    refusals = []
+    refusals = {}
     for name, recording in recordings:
         try:
             with blaming(f"Session {name}"):
@@ -181,10 +181,13 @@ def _window_spectra(
                     )
                 spectra[name] = [cross_spectrum(narrowed(recording, own), **settings) for own in windows]
         except InputError as error:
-            refusals.append(str(error))
+            refusals[name] = str(error)
     if not spectra:
-        raise InputError("No session gives a time course:\n" + "\n".join(refusals))
-    notes = [f"Left out of the time course. {reason}" for reason in refusals]
+        raise InputError("No session gives a time course:\n" + "\n".join(refusals.values()))
+    notes = [
+        Notice("no_time_course", f"Left out of the time course. {reason}", sessions=(name,))
+        for name, reason in refusals.items()
+    ]
     return [{name: own[i] for name, own in spectra.items()} for i in range(len(windows))], notes
 
 
@@ -195,4 +198,4 @@ def _measured(spectra: dict[str, xr.Dataset], subjects: Subjects, bands: Bands |
         variables |= {prefix + name: stitched[prefix + name] for name in ("flow", "excess_flow")}
         variables |= {prefix + name: leads[prefix + name] for name in ("p_value", "q_value")}
         variables[f"{prefix}lead"] = leads[f"{prefix}own_lead"]
-    return xr.Dataset(variables, attrs={"warnings": leads.attrs["warnings"]})
+    return xr.Dataset(variables, attrs=warning_attributes(notices_of(leads)))

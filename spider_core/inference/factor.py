@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from spider_core.notices import Notice
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -24,11 +26,11 @@ class Network:
     nodes: Sequence[str]
     factors: Sequence[tuple[np.ndarray, Factor]]  # each with the positions of its nodes in `nodes`
     diagnostics: Mapping[str, Any] = field(default_factory=dict)  # become variables of the estimate
-    notes: Sequence[str] = ()
+    notes: Sequence[Notice] = ()
     solution: Any = None  # in the estimator's own terms, for it to start from
 
     @classmethod
-    def of(cls, nodes: Sequence[str], factor: Factor, notes: Sequence[str] = (), **diagnostics: Any) -> "Network":
+    def of(cls, nodes: Sequence[str], factor: Factor, notes: Sequence[Notice] = (), **diagnostics: Any) -> "Network":
         return cls(nodes, [(np.arange(len(nodes)), factor)], diagnostics, notes)
 
     @property

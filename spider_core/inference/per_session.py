@@ -9,6 +9,7 @@ from spider_core.inference.blocks import Block
 from spider_core.inference.estimator import Estimator
 from spider_core.inference.factor import Network
 from spider_core.inference.stitched import Stitched
+from spider_core.notices import Notice
 
 
 class PerSession(Estimator):
@@ -22,7 +23,9 @@ class PerSession(Estimator):
         network = Network(self.nodes, factors)
         if network.converged:
             return network
-        return replace(network, notes=["The estimate of some session did not converge. Raise penalty."])
+        return replace(
+            network, notes=[Notice("not_converged", "The estimate of some session did not converge.", "Raise penalty.")]
+        )
 
 
 ESTIMATOR = PerSession

@@ -8,6 +8,7 @@ import xarray as xr
 
 from spider_core.inference.completion import floor_eigenvalues, nuclear_norm_completion
 from spider_core.inference.stitching import Cube
+from spider_core.notices import Notice
 from spider_core.recording.notes import encode, keep
 from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import MATRIX, coherency, diagonal, is_positive_definite, scaled
@@ -86,14 +87,23 @@ def repaired_dataset(cube: xr.Dataset, repaired: Repaired, settings: EstimateSet
     notes = []
     if repaired.inconsistent:
         notes.append(
-            "No positive definite matrix holds all that the sessions measured, so the estimate is a compromise. "
-            "Sessions disagree, there are too few averages, or nodes are linearly dependent (a duplicate "
-            "or an average reference); treat the flow with caution."
+            Notice(
+                "inconsistent_sessions",
+                "No positive definite matrix holds all that the sessions measured, so the estimate is a compromise. "
+                "Sessions disagree, there are too few averages, or nodes are linearly dependent (a duplicate or an "
+                "average reference).",
+                "Treat the flow with caution.",
+                joint="; ",
+            )
         )
     if not repaired.converged.all():
         notes.append(
-            f"The completion or the graphical lasso did not converge at {np.count_nonzero(~repaired.converged)} of "
-            f"{len(repaired.converged)} frequencies. Raise penalty, or leave out nearly identical nodes."
+            Notice(
+                "not_converged",
+                f"The completion or the graphical lasso did not converge at {np.count_nonzero(~repaired.converged)} "
+                f"of {len(repaired.converged)} frequencies.",
+                "Raise penalty, or leave out nearly identical nodes.",
+            )
         )
     keep(dataset, notes)
     return dataset

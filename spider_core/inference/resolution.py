@@ -13,6 +13,7 @@ from scipy import fft
 
 from spider_core.errors import listing
 from spider_core.inference.blocks import Block
+from spider_core.notices import Notice
 from spider_core.spectra.dataset import diagonal, scaled
 from spider_core.spectra.doubled_spikes import TOO_SOON
 
@@ -34,7 +35,7 @@ def with_less_jump(block: Block, amount: np.ndarray) -> Block:
 
 def resolution_notes(
     csd: np.ndarray, jump: np.ndarray, n_averages: np.ndarray, nodes: Sequence[str], top: float
-) -> list[str]:
+) -> list[Notice]:
     """For a pooled cube, which is zero at unseen pairs."""
     amplitude = np.sqrt(diagonal(csd))
     too_fine: list[str] = []
@@ -50,15 +51,26 @@ def resolution_notes(
         too_soon += [f"{other} and {node}" for other in compress(nodes, instant)]
         too_long += [f"{other} and {node}" for other in compress(nodes, _peaks_late(coherency))]
     notes = {
-        f"still coupled and out of phase at the top frequency, {top:g} Hz. Cutting the spectrum there leaks some flow "
-        "into the reverse direction, and weakens the edge test. Raise max_frequency if the data allow.": too_fine,
-        f"coupled at a delay of under {1000 * TOO_SOON:g} ms, sooner than a synapse acts. That is probably one signal "
-        "counted twice, or channels sampled in turn, and its flow is false. Check the spike sorting and the "
-        "timing of the channels.": too_soon,
-        "coupled at a delay of over a fifth of the window. Such delays are damped, and beyond half the window they "
-        "come out reversed. Lengthen window.": too_long,
+        Notice(
+            "coupled_at_top",
+            f"still coupled and out of phase at the top frequency, {top:g} Hz. Cutting the spectrum there leaks some "
+            "flow into the reverse direction, and weakens the edge test.",
+            "Raise max_frequency if the data allow.",
+        ): too_fine,
+        Notice(
+            "instant_coupling",
+            f"coupled at a delay of under {1000 * TOO_SOON:g} ms, sooner than a synapse acts. That is probably one "
+            "signal counted twice, or channels sampled in turn, and its flow is false.",
+            "Check the spike sorting and the timing of the channels.",
+        ): too_soon,
+        Notice(
+            "long_delay",
+            "coupled at a delay of over a fifth of the window. Such delays are damped, and beyond half the window "
+            "they come out reversed.",
+            "Lengthen window.",
+        ): too_long,
     }
-    return [f"{listing(pairs, 4)}: {note}" for note, pairs in notes.items() if pairs]
+    return [replace(note, cause=f"{listing(pairs, 4)}: {note.cause}") for note, pairs in notes.items() if pairs]
 
 
 def _is_instant(coherency: np.ndarray, top: float) -> np.ndarray:

@@ -14,7 +14,8 @@ from spider_core.inference.repair import Repaired, repair, repair_cube, repaired
 from spider_core.inference.stitching import Cube, pool, signed_blocks, with_chosen_signs
 from spider_core.inference.study import Study
 from spider_core.inference.wilson import nudged, smooth_factor, wilson
-from spider_core.recording.notes import recorded
+from spider_core.notices import Notice
+from spider_core.recording.notes import notices_of
 from spider_core.spectra.dataset import coherency, is_positive_definite
 from spider_core.threads import matrix_chunks, own_threads, parallel_map
 
@@ -126,7 +127,7 @@ def factorize(repaired: xr.Dataset) -> Network:
     return Network.of(
         repaired.row.values.tolist(),
         replace(factor, converged=factor.converged and bool(repaired.lasso_converged.all())),
-        [*recorded(repaired, "warnings"), *_factor_notes(factor, condition)],
+        [*notices_of(repaired), *_factor_notes(factor, condition)],
         wilson_converged=factor.converged,
         wilson_iterations=factor.n_iterations,
         factorization_residual=factor.residual,
@@ -138,21 +139,31 @@ def factorize(repaired: xr.Dataset) -> Network:
     )
 
 
-def _factor_notes(factor: Factor, condition: np.ndarray) -> list[str]:
+def _factor_notes(factor: Factor, condition: np.ndarray) -> list[Notice]:
     notes = []
     if not factor.converged:
         notes.append(
-            f"The factorization did not converge (residual {factor.residual:.1g}), so the PDC is unreliable. "
-            "Raise penalty, or leave out nearly identical nodes."
+            Notice(
+                "not_converged",
+                f"The factorization did not converge (residual {factor.residual:.1g}), so the PDC is unreliable.",
+                "Raise penalty, or leave out nearly identical nodes.",
+            )
         )
     if factor.acausal_share > _TOO_ACAUSAL:
         notes.append(
-            f"{factor.acausal_share:.0%} of the factor lies at negative lags: the spectrum changes faster than the "
-            "frequency grid can follow, which can reverse edges. Lengthen window, or raise time_bandwidth or penalty."
+            Notice(
+                "negative_lags",
+                f"{factor.acausal_share:.0%} of the factor lies at negative lags: the spectrum changes faster than "
+                "the frequency grid can follow, which can reverse edges.",
+                "Lengthen window, or raise time_bandwidth or penalty.",
+            )
         )
     if condition.max() > _ILL_CONDITIONED:
         notes.append(
-            f"The cube is nearly singular (condition number {condition.max():.1g}), so noise is amplified. Look "
-            "for a duplicated channel or an average reference, or raise penalty."
+            Notice(
+                "nearly_singular",
+                f"The cube is nearly singular (condition number {condition.max():.1g}), so noise is amplified.",
+                "Look for a duplicated channel or an average reference, or raise penalty.",
+            )
         )
     return notes

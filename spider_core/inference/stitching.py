@@ -13,7 +13,8 @@ from spider_core.inference.node_power import pooled_power
 from spider_core.inference.resolution import resolution_notes
 from spider_core.inference.signs import align_signs, undetermined
 from spider_core.inference.study import Study
-from spider_core.recording.notes import encode, warn
+from spider_core.notices import Notice
+from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import StitchSettings
 from spider_core.spectra.dataset import MATRIX, Polarity, diagonal, frequency_coordinate
 
@@ -115,7 +116,7 @@ def stitch(study: Study) -> xr.Dataset:
             "content": "cube",
             "has_areas": int(study.has_areas),
             "settings": encode(study.settings.model_dump(include=set(StitchSettings.model_fields))),
-            "warnings": encode(study.notes),
+            **warning_attributes(study.notes),
         },
     )
     assert cube.jump is not None
@@ -124,18 +125,21 @@ def stitch(study: Study) -> xr.Dataset:
     return dataset
 
 
-def _coverage_notes(cube: Cube, nodes: Sequence[str]) -> list[str]:
+def _coverage_notes(cube: Cube, nodes: Sequence[str]) -> list[Notice]:
     group = linked_groups(cube.observed)
     if not group.any():
         return []
     members = "; ".join(f"({listing(np.array(nodes)[group == i], 30)})" for i in range(group.max() + 1))
     return [
-        f"No session links these {group.max() + 1} groups of nodes, so no flow between them is claimed: {members}. "
-        "Check the spelling of names, or add a session that spans groups."
+        Notice(
+            "unlinked_groups",
+            f"No session links these {group.max() + 1} groups of nodes, so no flow between them is claimed: {members}.",
+            "Check the spelling of names, or add a session that spans groups.",
+        )
     ]
 
 
-def _session_notes(study: Study, cube: Cube, sign: np.ndarray) -> list[str]:
+def _session_notes(study: Study, cube: Cube, sign: np.ndarray) -> list[Notice]:
     notes = []
     arbitrary = np.zeros(len(study), bool)
     for i, block in enumerate(study if len(study) > 1 else ()):
@@ -143,20 +147,34 @@ def _session_notes(study: Study, cube: Cube, sign: np.ndarray) -> list[str]:
         turned = block.nodes[(sign[i, block.nodes] < 0) & (block.polarity == Polarity.PRESUMED)]
         if len(turned):
             notes.append(
-                f"Session {study.sessions[i]}: {listing(study.nodes[j] for j in turned)} had the opposite sign to "
-                "the other sessions, and was turned over."
+                Notice(
+                    "sign_turned",
+                    f"Session {study.sessions[i]}: {listing(study.nodes[j] for j in turned)} had the opposite sign to "
+                    "the other sessions, and was turned over.",
+                    sessions=(study.sessions[i],),
+                )
             )
         if study.settings.normalization == "none":
             ratio = diagonal(block.csd).mean(axis=0) / diagonal(cube.csd).mean(axis=0)[block.nodes]
             if np.abs(np.log(ratio)).max() > np.log(2):
                 notes.append(
-                    "The power of a node differs more than twofold between sessions, which pooling without "
-                    "normalisation reads as coupling. Set normalization to 'minimum_phase'."
+                    Notice(
+                        "unequal_power",
+                        "The power of a node differs more than twofold between sessions, which pooling without "
+                        "normalisation reads as coupling.",
+                        "Set normalization to 'minimum_phase'.",
+                    )
                 )
     unsettled = np.array(study.sessions)[undetermined(study.recorded, arbitrary)]
     if len(unsettled):
         notes.append(
-            f"Sessions {listing(unsettled)} hold areas whose sign is arbitrary, and share too few pairs with other "
-            "sessions to settle it. Flow between those areas may be wrong; add a session that repeats a pair."
+            Notice(
+                "unsettled_sign",
+                f"Sessions {listing(unsettled)} hold areas whose sign is arbitrary, and share too few pairs with "
+                "other sessions to settle it. Flow between those areas may be wrong.",
+                "Add a session that repeats a pair.",
+                sessions=tuple(unsettled),
+                joint="; ",
+            )
         )
     return notes

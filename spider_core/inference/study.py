@@ -14,8 +14,9 @@ from spider_core import limits
 from spider_core.errors import InputError, blaming, listing
 from spider_core.inference.blocks import Block
 from spider_core.inference.normalization import normalizing_factors
+from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names, near_duplicates
-from spider_core.recording.notes import recorded
+from spider_core.recording.notes import notices_of, recorded
 from spider_core.settings import StitchSettings
 from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, coherency, diagonal, scaled, unpack
 from spider_core.spectra.tapers import lag_window
@@ -59,7 +60,7 @@ class Study(Sequence[Block], Generic[Chosen]):
         self.frequencies = np.linspace(0, top, max(round(top / step), 2) + 1)
         self.recorded = np.array([np.isin(self.nodes, header.names) for header in self._headers])
         self.notes = [
-            note if len(headers) == 1 and header.session == "#1" else f"Session {header.session}: {note}"
+            note if len(headers) == 1 and header.session == "#1" else note.of_session(header.session)
             for header in headers
             for note in header.notes
         ]
@@ -143,7 +144,7 @@ class _Header:
     step: float
     n_averages: float
     n_folds: int
-    notes: list[str]
+    notes: list[Notice]
     rank: tuple
     content: int  # equal for copies of one measured spectrum
 
@@ -171,7 +172,7 @@ class _Header:
             float(frequencies[-1]) / (len(frequencies) - 1),
             n_averages,
             spectrum.sizes["fold"] if "folds" in spectrum else 0,
-            list(recorded(spectrum, "warnings")),
+            notices_of(spectrum),
             (-len(names), sorted(names), -n_averages, roughness),
             hash(power.tobytes()) if "folds" in spectrum else position,
         )
@@ -216,28 +217,47 @@ def _real_ends(matrices: np.ndarray) -> np.ndarray:
     return matrices
 
 
-def _mismatches(headers: Sequence[_Header], nodes: Sequence[str]) -> list[str]:
+def _mismatches(headers: Sequence[_Header], nodes: Sequence[str]) -> list[Notice]:
     notes = near_duplicates(nodes)
     if len(numbered := [header.session for header in headers if header.numbered]) > 1:
         notes.append(
-            f"Sessions {listing(numbered)} give their channels only numbers, and equal numbers were taken to be the "
-            "same node. If they are not, give names or areas in a channel table."
+            Notice(
+                "numbered_channels",
+                f"Sessions {listing(numbered)} give their channels only numbers, and equal numbers were taken to be "
+                "the same node.",
+                "If they are not, give names or areas in a channel table.",
+                sessions=tuple(numbered),
+            )
         )
-    if any(header.free_phases for header in headers):
+    if free := tuple(header.session for header in headers if header.free_phases):
         notes.append(
-            "Reduction 'spectral' gives each area an arbitrary phase at each frequency, which leaks flow into the "
-            "reverse direction. Check any arrow with reduction 'mean'."
+            Notice(
+                "arbitrary_phase",
+                "Reduction 'spectral' gives each area an arbitrary phase at each frequency, which leaks flow into the "
+                "reverse direction.",
+                "Check any arrow with reduction 'mean'.",
+                sessions=free,
+            )
         )
     counts = Counter(header.content for header in headers)
     if copies := [header.session for header in headers if counts[header.content] > 1]:
         notes.append(
-            f"Sessions {listing(copies)} repeat the same data, which makes noise look reliable. Keep one each."
+            Notice(
+                "repeated_data",
+                f"Sessions {listing(copies)} repeat the same data, which makes noise look reliable.",
+                "Keep one each.",
+                sessions=tuple(copies),
+            )
         )
     lowest = min(headers, key=lambda header: header.top)
     if max(header.top for header in headers) > 1.01 * lowest.top:
         notes.append(
-            f"The sessions reach different frequencies, and all were cut to the {lowest.top:g} Hz of session "
-            f"{lowest.session}. Set max_frequency to choose the range yourself."
+            Notice(
+                "frequency_range_cut",
+                f"The sessions reach different frequencies, and all were cut to the {lowest.top:g} Hz of session "
+                f"{lowest.session}.",
+                "Set max_frequency to choose the range yourself.",
+            )
         )
     families: dict[str, set[str]] = {}
     for header in headers:
@@ -245,7 +265,11 @@ def _mismatches(headers: Sequence[_Header], nodes: Sequence[str]) -> list[str]:
             families.setdefault(name, set()).update([_FAMILIES[kind]] if kind in _FAMILIES else [])
     if mixed := [name for name in nodes if len(families[name]) > 1]:
         notes.append(
-            f"{listing(mixed)}: {' in some sessions and '.join(sorted(families[mixed[0]]))} in others, yet pooled as "
-            "one node. Give each kind of signal its own area name."
+            Notice(
+                "mixed_signal_kinds",
+                f"{listing(mixed)}: {' in some sessions and '.join(sorted(families[mixed[0]]))} in others, yet pooled "
+                "as one node.",
+                "Give each kind of signal its own area name.",
+            )
         )
     return notes

@@ -10,14 +10,14 @@ import io
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from spider_core import limits
-from spider_core.errors import InputError, SpiderWarning, listing
+from spider_core.errors import InputError, listing, warn_of
 from spider_core.io.files import FORMAT_VERSION, PathLike, write_text
+from spider_core.notices import Notice
 
 SEPARATORS = "\t;,|"
 MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
@@ -50,7 +50,7 @@ def detect_encoding(content: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path, most: int = limits.MAX_TABLE_BYTES) -> tuple[str, list[str]]:
+def read_text(path: Path, most: int = limits.MAX_TABLE_BYTES) -> tuple[str, list[Notice]]:
     """The file's text with plain line ends, and a warning if its encoding had to be guessed."""
     if not path.is_file():
         raise InputError("no such file. Check the path.")
@@ -66,7 +66,13 @@ def read_text(path: Path, most: int = limits.MAX_TABLE_BYTES) -> tuple[str, list
         text = content.decode(detect_encoding(content))
     except UnicodeDecodeError:
         text = content.decode("cp1252", errors="replace")
-        notes = [f"{path.name} is not UTF-8 and was read as Windows-1252. If its accents look wrong, save it as UTF-8."]
+        notes = [
+            Notice(
+                "guessed_encoding",
+                f"{path.name} is not UTF-8 and was read as Windows-1252.",
+                "If its accents look wrong, save it as UTF-8.",
+            )
+        ]
     if "\0" in text.rstrip("\0"):
         raise InputError("it is not a text file. Save it as CSV or TSV in UTF-8.")
     return re.sub("\r+\n?", "\n", text.rstrip("\0\x1a")), notes
@@ -206,7 +212,7 @@ def _text_readings(path: Path) -> list[tuple[str, Lines]]:
     """The text split by each separator in turn."""
     text, notes = read_text(path)
     for note in notes:
-        warnings.warn(note, SpiderWarning, stacklevel=2)
+        warn_of(note)
     readings = []
     for separator in SEPARATORS:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

@@ -3,15 +3,14 @@
 Both are natural logarithms of a variance ratio, of shape (frequency, target, source), with a zero diagonal.
 """
 
-import warnings
-
 import numpy as np
 from scipy import fft, linalg
 
-from spider_core.errors import SpiderWarning
+from spider_core.errors import warn_of
 from spider_core.inference.factor import Factor
 from spider_core.inference.normalization import causal_half, minimum_phase_factor
 from spider_core.measures.coherence import standardised, standardised_spectrum
+from spider_core.notices import Notice
 from spider_core.spectra.dataset import diagonal, scaled
 from spider_core.threads import chunks, parallel_map
 
@@ -32,11 +31,12 @@ def pairwise_granger(factor: Factor) -> np.ndarray:
 
     parallel_map(fill, chunks(len(first), 8000 // len(csd)))
     if failed := np.count_nonzero(np.isnan(granger[0, first, second])):
-        warnings.warn(
-            f"The factorization of {failed} pair(s) did not converge, so their Granger causality is NaN. Leave out "
-            "nearly identical nodes, or lengthen window.",
-            SpiderWarning,
-            stacklevel=2,
+        warn_of(
+            Notice(
+                "not_converged",
+                f"The factorization of {failed} pair(s) did not converge, so their Granger causality is NaN.",
+                "Leave out nearly identical nodes, or lengthen window.",
+            ),
         )
     return granger
 

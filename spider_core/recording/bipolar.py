@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
 from spider_core.recording.contacts import Pair, bipolar_pairs, group_and_number, without_shared_contacts
 from spider_core.recording.editing import noted
@@ -21,7 +22,10 @@ def bipolar(recording: Recording, by_area: bool = True) -> Recording:
     groups, dropped, placed, notes = [], dict(recording.dropped), dict(recording.placed), []
     fields = [group for group in recording.groups if isinstance(group, Signals) and group.kind in ("field", "signal")]
     if not fields:
-        return noted(recording, "reference is bipolar, but there is no field to re-reference, so it has no effect.")
+        return noted(
+            recording,
+            Notice("idle_option", "reference is bipolar, but there is no field to re-reference, so it has no effect."),
+        )
     for group in recording.groups:
         if not isinstance(group, Signals) or group not in fields:
             groups.append(group)
@@ -38,11 +42,21 @@ def bipolar(recording: Recording, by_area: bool = True) -> Recording:
         used = {name for pair in pairs for name in pair}
         dropped |= {name: "in no bipolar pair" for name in group.names if name not in used}
         if lost := sorted({area[name] or name for name in group.names} - {area[name] or name for name in used}):
-            notes.append(f"Dropped {listing(lost)}: no neighbouring contact is left to form a bipolar pair.")
+            notes.append(
+                Notice(
+                    "channels_dropped",
+                    f"Dropped {listing(lost)}: no neighbouring contact is left to form a bipolar pair.",
+                )
+            )
         if by_number:
             notes.append(
-                f"Contacts of {listing(by_number)} have no positions and were paired by number. On a grid that joins "
-                "the end of one row to the next; give x, y and z in a channel table."
+                Notice(
+                    "paired_by_number",
+                    f"Contacts of {listing(by_number)} have no positions and were paired by number. On a grid that "
+                    "joins the end of one row to the next.",
+                    "Give x, y and z in a channel table.",
+                    joint="; ",
+                )
             )
         for pair in pairs:
             if all(name in placed for name in pair):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import (
     Kind,
     Signals,
@@ -22,7 +23,7 @@ from spider_core.recording.editing import noted, renamed
 from spider_core.recording.intervals import clean_intervals, intersect
 from spider_core.recording.probes import drifting_lags, pooled, separate_clocks
 from spider_core.recording.spike_times import clean_trains
-from spider_core.recording.trials import UNUSED_EVENTS, as_stored_trials, shared_trials
+from spider_core.recording.trials import as_stored_trials, shared_trials
 
 Labels = Iterable[object] | None
 
@@ -89,8 +90,13 @@ def combined(recordings: Iterable[RecordingData]) -> RecordingData:
         offsets = listing(f"{origin:g}" for origin in origins)
         parts[0] = noted(
             parts[0],
-            f"Time counts from each recording's first sample, but those lie {offsets} s into the acquisition. "
-            "A shift between them invents or reverses edges; crop them alike.",
+            Notice(
+                "shifted_origins",
+                f"Time counts from each recording's first sample, but those lie {offsets} s into the acquisition. A "
+                "shift between them invents or reverses edges.",
+                "Crop them alike.",
+                joint="; ",
+            ),
         )
     probes = {
         f"{part.clock or 'recording'} (part {i})": trains
@@ -100,7 +106,7 @@ def combined(recordings: Iterable[RecordingData]) -> RecordingData:
     timing = drifting_lags(probes, shared) or separate_clocks(part.clock for part in parts)
     notes = dict.fromkeys([*(note for part in parts for note in part.notes), *timing])
     if trials := shared_trials(parts):
-        notes = dict.fromkeys(note for note in (*notes, *trials.notes) if not note.startswith(UNUSED_EVENTS))
+        notes = dict.fromkeys(note for note in (*notes, *trials.notes) if note.code != "unused_events")
     return RecordingData(
         pooled(group for part in parts for group in part.groups),
         trials.intervals if trials else shared,

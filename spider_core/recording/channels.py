@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 
 # Electrical fields have no natural sign, "signal" is anything unknown, and the rest grow with activity.
 Kind = Literal["spikes", "counts", "calcium", "field", "signal"]
@@ -110,15 +111,18 @@ def _in_order(areas: Any, names: Sequence[str]) -> Iterable[object]:
     return [keyed.get(name) for name in names]
 
 
-def near_duplicates(names: Iterable[str]) -> list[str]:
+def near_duplicates(names: Iterable[str]) -> list[Notice]:
     """Warnings about names that differ only in letter case, spacing or punctuation."""
     spellings: dict[str, set[str]] = {}
     for name in names:
         key = "".join(letter for letter in name.casefold() if letter not in " _")
         spellings.setdefault(key, set()).add(name)
     return [
-        f"The names {listing(map(repr, sorted(group)))} are nearly the same but count as different nodes. "
-        "If they are one, spell it one way with a channel table."
+        Notice(
+            "similar_names",
+            f"The names {listing(map(repr, sorted(group)))} are nearly the same but count as different nodes.",
+            "If they are one, spell it one way with a channel table.",
+        )
         for group in spellings.values()
         if len(group) > 1
     ]

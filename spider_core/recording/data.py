@@ -6,6 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.events import Events
 
@@ -25,7 +26,7 @@ class RecordingData:
     origin: float = 0.0  # seconds of the acquisition that lie before time zero, as in a cropped MNE Raw
     line_frequency: float | None = None
     passband: tuple[float, float] = (0.0, np.inf)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Notice, ...] = ()
     dropped: Mapping[str, str] = field(default_factory=dict)  # channel -> reason
     placed: Mapping[str, np.ndarray] = field(default_factory=dict)  # channel -> (x, y, z)
     clock: str | None = None  # the device whose samples count the time, where no file ties that to a common clock

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, clean_areas
 from spider_core.recording.data import AnyRecording
 from spider_core.recording.resampling import aligned
@@ -51,6 +52,6 @@ def with_lateness(recording: AnyRecording, lateness: ArrayLike) -> AnyRecording:
     return replace(recording, groups=(aligned(signals, np.asarray(lateness, float)),))
 
 
-def noted(recording: AnyRecording, *notes: str) -> AnyRecording:
+def noted(recording: AnyRecording, *notes: Notice) -> AnyRecording:
     """The recording with further warnings."""
     return replace(recording, notes=(*recording.notes, *notes))

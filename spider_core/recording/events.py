@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import label
 from spider_core.recording.columns import find_column
 
@@ -95,7 +96,7 @@ def select(events: Events, where: str | Mapping[str, Any]) -> tuple[Events, list
     return events[keep], named
 
 
-def other_spellings(events: Events, chosen: Events, named: Iterable[str]) -> list[str]:
+def other_spellings(events: Events, chosen: Events, named: Iterable[str]) -> list[Notice]:
     """Warnings about rows that `where` left out for letter case or punctuation alone."""
 
     def letters(text: str) -> str:
@@ -107,7 +108,11 @@ def other_spellings(events: Events, chosen: Events, named: Iterable[str]) -> lis
         others = set(values_of(events.columns[column])) - kept
         if near := sorted(value for value in others if letters(value) in set(map(letters, kept))):
             notes.append(
-                f"where left out {column}={listing(near)}, which is nearly a chosen value. If it is one, list it too."
+                Notice(
+                    "similar_labels",
+                    f"where left out {column}={listing(near)}, which is nearly a chosen value.",
+                    "If it is one, list it too.",
+                )
             )
     return notes
 

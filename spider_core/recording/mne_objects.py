@@ -9,6 +9,7 @@ import mne
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.building import from_group, from_signals
 from spider_core.recording.channels import streamed_signals
 from spider_core.recording.data import AnyRecording, RecordingData
@@ -42,10 +43,21 @@ def from_mne(instance: Any, areas: Any = None) -> RecordingData:
     slower = [name for name, rate in rates.items() if rate < min(max(rates.values()), info["sfreq"])]
     recording = noting_rates(drop(recording, dict.fromkeys(slower, OTHER_RATE)), slower)
     if (fastest := max(rates.values(), default=np.inf)) < info["sfreq"]:
-        advice = f"Set max_frequency to {0.45 * fastest:g} or less."
-        recording = noted(recording, f"The channels were sampled at {fastest:g} Hz, and MNE upsampled them. {advice}")
+        recording = noted(
+            recording,
+            Notice(
+                "upsampled",
+                f"The channels were sampled at {fastest:g} Hz, and MNE upsampled them.",
+                f"Set max_frequency to {0.45 * fastest:g} or less.",
+            ),
+        )
     if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(name)]:
-        recording = noted(recording, f"{listing(suspects)} may not be neural. A channel table can leave channels out.")
+        recording = noted(
+            recording,
+            Notice(
+                "maybe_not_neural", f"{listing(suspects)} may not be neural.", "A channel table can leave channels out."
+            ),
+        )
     return replace(recording, line_frequency=info["line_freq"], passband=(info["highpass"], info["lowpass"]))
 
 
@@ -58,7 +70,7 @@ def _epoch_columns(epochs: mne.BaseEpochs) -> dict[str, Any]:
     return columns | {"value": codes} | metadata
 
 
-def _overlaps(epochs: mne.BaseEpochs) -> list[str]:
+def _overlaps(epochs: mne.BaseEpochs) -> list[Notice]:
     steps = np.diff(epochs.events[:, 0])  # MNE numbers epochs 0, 1, 2 where it has no times for them
     length = (epochs.tmax - epochs.tmin) * float(np.ravel(epochs._raw_sfreq)[0])
     if np.median(steps if len(steps) else 0) <= 1 or not (
@@ -66,8 +78,12 @@ def _overlaps(epochs: mne.BaseEpochs) -> list[str]:
     ):
         return []
     return [
-        f"{count} of {len(epochs)} epochs overlap the one before, so their shared data count twice and tests are too "
-        "confident. Give a shorter epoch, or cut trials from the continuous file."
+        Notice(
+            "overlapping_epochs",
+            f"{count} of {len(epochs)} epochs overlap the one before, so their shared data count twice and tests are "
+            "too confident.",
+            "Give a shorter epoch, or cut trials from the continuous file.",
+        )
     ]
 
 
@@ -104,5 +120,9 @@ def own_rates(raw: Any) -> dict[str, float]:
 
 
 def noting_rates(recording: AnyRecording, names: list[str]) -> AnyRecording:
-    note = f"Dropped {listing(names)}: {OTHER_RATE}. A channel table can choose the others; to use both, resample them."
+    note = Notice(
+        "other_sampling_rate",
+        f"Dropped {listing(names)}: {OTHER_RATE}.",
+        "A channel table can choose the others; to use both, resample them.",
+    )
     return noted(recording, note) if names else recording

@@ -1,11 +1,11 @@
 """Warnings, settings and records that travel with a dataset, as JSON text in its attributes."""
 
 import json
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from spider_core.errors import SpiderWarning
+from spider_core.errors import warn_of
+from spider_core.notices import Notice, restored
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,16 +21,27 @@ def recorded(dataset: "xr.Dataset | dict[str, Any]", key: str, default: Any = ()
     return json.loads(attributes[key]) if key in attributes else default
 
 
-def keep(dataset: "xr.Dataset", messages: Iterable[str]) -> None:
-    """Record warnings in an intermediate result. They are shown when the final one is made."""
-    dataset.attrs["warnings"] = encode(list(dict.fromkeys([*recorded(dataset, "warnings"), *messages])))
+def notices_of(dataset: "xr.Dataset | dict[str, Any]") -> list[Notice]:
+    """The warnings of a dataset, or of its attributes."""
+    return restored(recorded(dataset, "warnings"), recorded(dataset, "notices"))
 
 
-def warn(dataset: "xr.Dataset", messages: Iterable[str]) -> None:
-    """Show each new message to the caller and keep it in the dataset, from where it reaches the report."""
-    kept = list(recorded(dataset, "warnings"))
-    for message in messages:
-        if message not in kept:
-            kept.append(message)
-            warnings.warn(message, SpiderWarning, stacklevel=3)
-    dataset.attrs["warnings"] = encode(kept)
+def warning_attributes(notices: Iterable[Notice]) -> dict[str, str]:
+    """The attributes of a dataset that has these warnings."""
+    records = [notice.as_record() for notice in notices]
+    return {"warnings": encode([record["text"] for record in records]), "notices": encode(records)}
+
+
+def keep(dataset: "xr.Dataset", notices: Iterable[Notice]) -> list[Notice]:
+    """Record warnings without showing them, as in an intermediate result. Returns those that are new."""
+    kept = notices_of(dataset)
+    texts = set(map(str, kept))
+    new = list({str(notice): notice for notice in notices if str(notice) not in texts}.values())
+    dataset.attrs.update(warning_attributes([*kept, *new]))
+    return new
+
+
+def warn(dataset: "xr.Dataset", notices: Iterable[Notice]) -> None:
+    """Show each new warning to the caller and keep it in the dataset, from where it reaches the report."""
+    for notice in keep(dataset, notices):
+        warn_of(notice, stacklevel=3)

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from spider_core.errors import listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import OUTSIDE_ANY_AREA, Signals, Spikes
 from spider_core.recording.resampling import side_by_side
 
@@ -45,17 +46,20 @@ def _joined(first: Signals | Spikes, second: Signals | Spikes) -> Signals | Spik
     )
 
 
-def separate_clocks(clocks: Iterable[str | None]) -> list[str]:
+def separate_clocks(clocks: Iterable[str | None]) -> list[Notice]:
     if len(distinct := list(dict.fromkeys(filter(None, clocks)))) < 2:
         return []
     return [
-        f"{listing(distinct)} count time in their own samples, and no file puts them on a common clock. Separate "
-        "probes drift apart by milliseconds an hour, and a millisecond reads as direction. Unless one device "
-        "sampled them all, synchronise them first (with TPrime, say)."
+        Notice(
+            "separate_clocks",
+            f"{listing(distinct)} count time in their own samples, and no file puts them on a common clock. Separate "
+            "probes drift apart by milliseconds an hour, and a millisecond reads as direction.",
+            "Unless one device sampled them all, synchronise them first (with TPrime, say).",
+        )
     ]
 
 
-def drifting_lags(probes: Mapping[str, Sequence[np.ndarray]], intervals: np.ndarray) -> list[str]:
+def drifting_lags(probes: Mapping[str, Sequence[np.ndarray]], intervals: np.ndarray) -> list[Notice]:
     """Warnings about probes whose spikes keep step only if one clock is taken to run faster than the other."""
     start, length = intervals[0, 0], intervals[-1, 1] - intervals[0, 0]
     seconds = int(min(length / _STRETCHES, _LONGEST_STRETCH))
@@ -67,9 +71,13 @@ def drifting_lags(probes: Mapping[str, Sequence[np.ndarray]], intervals: np.ndar
     for first, second in combinations(probes, 2):
         if drift := _drift(transforms[first], transforms[second], (starts - start) / length):
             notes.append(
-                f"The lag between {first} and {second} drifts by about {abs(drift) * 1000:.0f} ms over {length:,.0f} "
-                "s, so their clocks run at different rates. That invents or reverses direction between them. Put "
-                "the spike times on one clock, by the probes' sync pulses."
+                Notice(
+                    "drifting_clocks",
+                    f"The lag between {first} and {second} drifts by about {abs(drift) * 1000:.0f} ms over "
+                    f"{length:,.0f} s, so their clocks run at different rates. That invents or reverses direction "
+                    "between them.",
+                    "Put the spike times on one clock, by the probes' sync pulses.",
+                )
             )
     return notes
 

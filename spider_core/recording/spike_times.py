@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 
 # In milliseconds, a 50 Hz unit appears to fire at 0.05 Hz.
 _SLOWEST_TYPICAL_RATE = 0.05
@@ -14,7 +15,7 @@ _FASTEST_TYPICAL_RATE = 500  # a refractory period of 2 ms
 _WHOLE = 0.9  # of the recording
 
 
-def clean_trains(times: Sequence[ArrayLike], names: Sequence[str]) -> tuple[tuple[np.ndarray, ...], list[str]]:
+def clean_trains(times: Sequence[ArrayLike], names: Sequence[str]) -> tuple[tuple[np.ndarray, ...], list[Notice]]:
     """Sorted trains in seconds without NaN padding, and warnings about them."""
     if len(times) != len(names):
         raise InputError(f"There are {len(times)} spike trains for {len(names)} names. Give one array a unit.")
@@ -34,16 +35,32 @@ def clean_trains(times: Sequence[ArrayLike], names: Sequence[str]) -> tuple[tupl
     for i in unsorted:
         trains[i] = np.sort(trains[i])
     _require_seconds(trains)
-    notes = [f"Spike times were out of order and were sorted: {listing(names[i] for i in unsorted)}."] * bool(unsorted)
+    notes = []
+    if unsorted:
+        notes.append(
+            Notice(
+                "spikes_sorted",
+                f"Spike times were out of order and were sorted: {listing(names[i] for i in unsorted)}.",
+            )
+        )
     if restarted:
         notes.append(
-            f"The spike times of {listing(names[i] for i in restarted)} run over the same time twice. That is harmless "
-            "if clusters were merged. After a clock reset it is not: put them on one clock."
+            Notice(
+                "clock_reset",
+                f"The spike times of {listing(names[i] for i in restarted)} run over the same time twice. That is "
+                "harmless if clusters were merged. After a clock reset it is not.",
+                "Put them on one clock.",
+                joint=": ",
+            )
         )
     if len(active) > 1 and np.median([train.size for train in active]) > _FASTEST_TYPICAL_RATE * span:
         notes.append(
-            f"The units fire at over {_FASTEST_TYPICAL_RATE} Hz within {span:.3g} s, as if the clock were reset at "
-            "each trial. If so, add each trial's start to its spike times."
+            Notice(
+                "clock_reset",
+                f"The units fire at over {_FASTEST_TYPICAL_RATE} Hz within {span:.3g} s, as if the clock were reset "
+                "at each trial.",
+                "If so, add each trial's start to its spike times.",
+            )
         )
     return tuple(trains), notes
 

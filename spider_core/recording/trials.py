@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.data import AnyRecording, RecordingData
 from spider_core.recording.editing import noted
@@ -17,8 +18,6 @@ from spider_core.recording.intervals import covered, intersect, merged
 
 Epoch = tuple[float, float]
 
-UNUSED_EVENTS = "The file has events that were not used"
-_POOLED = "Trials of several conditions"
 FEWEST_TRIALS = 5  # for an evoked mean, as in spectra.windows
 _LONGEST_TRIAL = 60.0  # seconds; longer rows are states, such as sleep, and evoke nothing
 _JITTER = 0.005  # share of a trial by which lengths may differ, or neighbours overlap
@@ -74,9 +73,16 @@ def cut(recording: AnyRecording, events: Events, epoch: Epoch | None, named: Seq
         "overlap an earlier trial": np.count_nonzero(inside) - len(keep),
     }
     lost = [f"{count} that {why}" for why, count in losses.items() if count]
-    notes = [f"Used {len(keep)} of {total} trials. Left out: {'; '.join(lost)}."] if lost else []
+    notes = []
+    if lost:
+        notes.append(Notice("trials_left_out", f"Used {len(keep)} of {total} trials. Left out: {'; '.join(lost)}."))
     if len(keep) < FEWEST_TRIALS and epoch is not None and epoch[1] - epoch[0] <= _LONGEST_TRIAL:
-        notes.append(f"{len(keep)} trial(s) are too few to remove an evoked response, which may then read as flow.")
+        notes.append(
+            Notice(
+                "too_few_trials",
+                f"{len(keep)} trial(s) are too few to remove an evoked response, which may then read as flow.",
+            )
+        )
     trials = replace(recording, intervals=spans[keep], in_trials=True, epoch=epoch, event_tables={})
     return with_conditions(noted(trials, *notes), events[keep], named)
 
@@ -86,8 +92,14 @@ def with_conditions(recording: AnyRecording, events: Events, named: Sequence[str
     recording = replace(recording, conditions=conditions_of(events, named))
     column = events.label_column
     if column and column not in named and 1 < len(labels := values_of(events.columns[column])) <= len(events) / 2:
-        advice = f"To use one, set where, as in '{column}={labels[0]}'."
-        return noted(recording, f"{_POOLED} ({listing(labels)}) are pooled. {advice}")
+        return noted(
+            recording,
+            Notice(
+                "conditions_pooled",
+                f"Trials of several conditions ({listing(labels)}) are pooled.",
+                f"To use one, set where, as in '{column}={labels[0]}'.",
+            ),
+        )
     return recording
 
 
@@ -101,7 +113,7 @@ def as_stored_trials(recording: AnyRecording, first_time: float, columns: dict[s
 
 def unpooled(recording: AnyRecording) -> AnyRecording:
     """Without the warning about conditions, which a new choice of trials makes out of date."""
-    return replace(recording, notes=tuple(note for note in recording.notes if not note.startswith(_POOLED)))
+    return replace(recording, notes=tuple(note for note in recording.notes if note.code != "conditions_pooled"))
 
 
 def narrowed(recording: AnyRecording, window: Epoch) -> AnyRecording:
@@ -133,7 +145,8 @@ def shared_trials(parts: Sequence[AnyRecording]) -> AnyRecording | None:
     if kept is None or np.diff(kept.intervals).sum() < np.diff(shared).sum() / 2:
         return None
     lost = len(first.intervals) - len(kept.intervals)
-    return noted(kept, f"Left out {lost} trial(s) that not all parts of the session hold.") if lost else kept
+    note = Notice("trials_left_out", f"Left out {lost} trial(s) that not all parts of the session hold.")
+    return noted(kept, note) if lost else kept
 
 
 def recorded_time(recording: RecordingData) -> np.ndarray:
@@ -152,9 +165,13 @@ def noting_unused_events(recording: AnyRecording) -> AnyRecording:
         return recording
     return noted(
         recording,
-        f"{UNUSED_EVENTS}: {listing(f'{name} ({counts[name]})' for name in names)}. If they are stimuli or trials, "
-        "their evoked responses read as flow from early to late nodes, even unconnected ones. Then set events to "
-        f"'{names[0]}' and give an epoch, so that the evoked mean is removed.",
+        Notice(
+            "unused_events",
+            f"The file has events that were not used: {listing(f'{name} ({counts[name]})' for name in names)}. If "
+            "they are stimuli or trials, their evoked responses read as flow from early to late nodes, even "
+            "unconnected ones.",
+            f"Then set events to '{names[0]}' and give an epoch, so that the evoked mean is removed.",
+        ),
     )
 
 
@@ -173,8 +190,13 @@ def noting_silences(recording: AnyRecording) -> AnyRecording:
         return recording
     return noted(
         recording,
-        f"All units are silent together for {silent.mean():.0%} of the time or more. If nothing was recorded then, as "
-        "between trials, those gaps read as coupling: give events and epoch that keep within the recorded stretches.",
+        Notice(
+            "silent_together",
+            f"All units are silent together for {silent.mean():.0%} of the time or more. If nothing was recorded "
+            "then, as between trials, those gaps read as coupling.",
+            "Give events and epoch that keep within the recorded stretches.",
+            joint=": ",
+        ),
     )
 
 
@@ -202,8 +224,9 @@ def _states(recording: AnyRecording, spans: np.ndarray) -> AnyRecording:
     if not len(intervals):
         raise InputError("the events lie outside the recording. Check that they are in seconds on the file's clock.")
     asked, found = np.diff(wanted).sum(), np.diff(intervals).sum()
-    notes = [f"The events last {asked:g} s, of which {found:g} s were recorded."] if found < 0.99 * asked else []
-    return noted(replace(recording, intervals=intervals, event_tables={}), *notes)
+    states = replace(recording, intervals=intervals, event_tables={})
+    note = Notice("events_partly_recorded", f"The events last {asked:g} s, of which {found:g} s were recorded.")
+    return noted(states, note) if found < 0.99 * asked else states
 
 
 def _apart(spans: np.ndarray, usable: np.ndarray) -> np.ndarray:

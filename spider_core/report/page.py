@@ -1,6 +1,7 @@
 """Fill the report's template from a study's results."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jinja2
@@ -11,10 +12,11 @@ from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.atlases.centres import locate, mean_positions
 from spider_core.errors import listing
 from spider_core.io.files import FORMAT_VERSION
+from spider_core.notices import Notice
 from spider_core.plots.contrast_panels import PREFIXES
 from spider_core.plots.matrices import in_span
 from spider_core.plots.style import house_style
-from spider_core.recording.notes import recorded
+from spider_core.recording.notes import notices_of, recorded
 from spider_core.report import findings
 from spider_core.report.explorer import explorer_payload
 from spider_core.report.methods_paragraph import methods_paragraph
@@ -106,16 +108,16 @@ def _against_truth(results: Results, truth: xr.Dataset, gallery: Gallery) -> dic
     return scores | {"panel": gallery.beside_truth(estimate, truth), "arrows": counts}
 
 
-def _warnings(results: Results) -> Iterator[str]:
+def _warnings(results: Results) -> Iterator[Notice]:
     """Those about a whole condition get its name."""
     said = set()
     for label, study in results.studies.items():
         for result in (study.estimate, study.hierarchy, study.significance, study.arrows, study.time_course):
-            for note in () if result is None else recorded(result, "warnings"):
-                said.add(note)
-                yield f"In {label}: {note}" if label and not note.startswith("Session ") else note
+            for note in () if result is None else notices_of(result):
+                said.add(str(note))
+                yield replace(note, cause=f"In {label}: {note.cause}") if label and not note.sessions else note
     if results.contrast is not None:
-        yield from (note for note in recorded(results.contrast, "warnings") if note not in said)
+        yield from (note for note in notices_of(results.contrast) if str(note) not in said)
 
 
 def _levels_band(results: Results) -> str:

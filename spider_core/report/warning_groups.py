@@ -1,46 +1,53 @@
-"""Warnings grouped by their cause, worst first, with the remedy apart."""
+"""Warnings grouped by their code, worst first, with the remedy apart."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-# In order of gravity: the numbers are wrong; false edges or directions are likely. All the rest comes after.
-_GRAVE = (
-    r"not converge|repeat the same data",
-    r"positive definite|unreliable|not calibrated|reads? as|seem to lead|average reference|same spikes",
-)
-_REMEDY = re.compile(
-    r"(Then |If so, |Otherwise,? )?(Use|Set|Lower|Raise|Lengthen|Shorten|Give|Leave|Keep|Compute|Check|Record|Remove|"
-    r"Exclude|Pass|Add|Do not|Read|Choose|Rename|Drop|set|use)\b"
-)
+from spider_core.errors import listing
+from spider_core.notices import UNCODED, Gravity, Notice
+
+_TITLES = {
+    Gravity.WRONG: "Numbers are wrong",
+    Gravity.MISLEADING: "A false edge or direction is likely",
+    Gravity.UNRATED: "Not rated",
+    Gravity.INFORMATION: "For information",
+}
 
 
 @dataclass(frozen=True)
 class WarningGroup:
-    cause: str  # from the first message
-    remedy: str
-    messages: list[str]
-    grave: bool
+    code: str
+    gravity: Gravity
+    notices: list[Notice]
+
+    @property
+    def title(self) -> str:
+        return _TITLES[self.gravity]
+
+    @property
+    def alike(self) -> bool:
+        """Whether the first can stand for the others. Texts without a code may have nothing in common."""
+        return self.code != UNCODED
+
+    @property
+    def remedies(self) -> list[tuple[str, str]]:
+        """Each distinct remedy, after the sessions or causes that it is for. Those are empty if it is for all."""
+        by_remedy: dict[str, list[Notice]] = {}
+        for notice in self.notices:
+            by_remedy.setdefault(notice.remedy, []).append(notice)
+        return [(_scope(own) if len(by_remedy) > 1 else "", remedy) for remedy, own in by_remedy.items() if remedy]
 
 
-def warning_kind(message: str) -> str:
-    """A warning starts with names, and ends in a cause or a remedy that varies only in its numbers."""
-    ending = re.split(r"[.:] ", message)[-1]
-    return " ".join(re.findall(r"[^\W\d]+", ending)[-6:])
+def grouped(notices: Iterable[Notice]) -> list[WarningGroup]:
+    """Within a gravity, those about the whole study come first, and then the commonest."""
+    by_code: dict[str, list[Notice]] = {}
+    for notice in {str(notice): notice for notice in notices}.values():
+        by_code.setdefault(notice.code, []).append(notice)
+    ranked = sorted(by_code.values(), key=lambda own: (own[0].gravity.rank, bool(own[0].sessions), -len(own)))
+    return [WarningGroup(own[0].code, own[0].gravity, own) for own in ranked]
 
 
-def grouped(messages: Iterable[str]) -> list[WarningGroup]:
-    kinds: dict[str, list[str]] = {}
-    for message in dict.fromkeys(messages):
-        kinds.setdefault(warning_kind(message), []).append(message)
-    groups = []
-    for own in sorted(kinds.values(), key=lambda own: (_gravity(own[0]), own[0].startswith("Session "), -len(own))):
-        sentences = re.split(r"(?<=\.) (?=[A-Z])", own[0])
-        first = next((i for i, text in enumerate(sentences) if i and _REMEDY.match(text)), len(sentences))
-        cause, remedy = " ".join(sentences[:first]), " ".join(sentences[first:])
-        groups.append(WarningGroup(cause, remedy, own, _gravity(own[0]) < len(_GRAVE)))
-    return groups
-
-
-def _gravity(message: str) -> int:
-    return next((rank for rank, pattern in enumerate(_GRAVE) if re.search(pattern, message)), len(_GRAVE))
+def _scope(notices: list[Notice]) -> str:
+    sessions = dict.fromkeys(session for notice in notices for session in notice.sessions)
+    parts = [f"{'sessions' if len(sessions) > 1 else 'session'} {listing(sessions, 30)}"] if sessions else []
+    return " and ".join(parts + [f"“{notice.cause}”" for notice in notices if not notice.sessions])

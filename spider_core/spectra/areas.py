@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import OUTSIDE_ANY_AREA, Channels, Signals
 from spider_core.recording.editing import drop, noted
 from spider_core.recording.session import Recording
@@ -61,7 +62,9 @@ def assign_nodes(recording: Recording, settings: SpectrumSettings) -> Recording:
         renamed.append(group)
         loose = [name for name, area in zip(group.names, group.areas, strict=True) if area is None]
         if 0 < len(loose) < len(group.names):
-            recording = noted(recording, f"Channels without an area are nodes of their own: {listing(loose)}.")
+            recording = noted(
+                recording, Notice("no_areas", f"Channels without an area are nodes of their own: {listing(loose)}.")
+            )
     nodes = [node for group in renamed for node in members(group)]
     if shared := sorted({node for node in nodes if nodes.count(node) > 1}):
         raise InputError(

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from spider_core.notices import Notice
+
 _MOST_SPANS = 200
 _NOTABLE_LOSS = 0.25  # a convention: the share of windows from which even plain dropouts get a warning
 
@@ -51,16 +53,24 @@ def artefact_spans(starts: np.ndarray, kinds: np.ndarray, window: float) -> list
     ]
 
 
-def skipped_notes(kinds: np.ndarray) -> list[str]:
+def skipped_notes(kinds: np.ndarray) -> list[Notice]:
     """Constant stretches are never brain activity, so a few are only recorded. The other kinds are judgements."""
     notes = []
     if n_missing := int((kinds == Artefact.MISSING).sum()):
-        notes.append(f"Skipped {n_missing} of {len(kinds)} windows that hold missing (NaN) or bad samples.")
+        notes.append(
+            Notice(
+                "missing_samples",
+                f"Skipped {n_missing} of {len(kinds)} windows that hold missing (NaN) or bad samples.",
+            )
+        )
     found = kinds[kinds > Artefact.MISSING]
     if (found > Artefact.CONSTANT).any() or len(found) > _NOTABLE_LOSS * len(kinds):
         causes = "; ".join(f"{(found == kind).sum()} with {words}" for kind, words in _WORDS.items() if kind in found)
         notes.append(
-            f"Skipped {len(found)} of {len(kinds)} windows for artefacts, which would make false edges: {causes}. "
-            "If they are brain activity, set keep_artefacts to true."
+            Notice(
+                "artefacts_skipped",
+                f"Skipped {len(found)} of {len(kinds)} windows for artefacts, which would make false edges: {causes}.",
+                "If they are brain activity, set keep_artefacts to true.",
+            )
         )
     return notes

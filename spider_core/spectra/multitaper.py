@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import near_duplicates
 from spider_core.recording.notes import encode, warn
 from spider_core.recording.session import Recording
@@ -80,7 +81,7 @@ def cross_spectrum(
         nodes, project, weak = _spectral_components(screened, nodes, chosen)
         reason = f"its first component explains less than {chosen.min_explained:.0%} of the variance"
         dropped |= dict.fromkeys(weak, reason)
-        notes += [f"Dropped {listing(weak)}: {reason}."] if weak else []
+        notes += [Notice("channels_dropped", f"Dropped {listing(weak)}: {reason}.")] if weak else []
 
     names = nodes.row.values.tolist()
     spectrum = _average(screened, names, project, chosen).merge(nodes)
@@ -90,6 +91,7 @@ def cross_spectrum(
         settings=encode(chosen.model_dump()),
         dropped=encode(dropped),
         steps=encode(screened.steps),
+        prewhitened=int(screened.prewhitened),
         numbered=int(recording.numbered),
         n_windows=len(screened.windows),
         n_skipped_windows=n_skipped,
@@ -207,14 +209,18 @@ def _spectral_components(
     return nodes.assign(explained_variance=("row", explained)).isel(row=keep), project, weak
 
 
-def _quality_notes(spectrum: xr.Dataset, screened: Screened, settings: SpectrumSettings) -> list[str]:
+def _quality_notes(spectrum: xr.Dataset, screened: Screened, settings: SpectrumSettings) -> list[Notice]:
     frequencies = spectrum.frequency.values
     notes = quality.too_little_data(float(spectrum.n_averages), spectrum.sizes["row"], frequencies[-1], settings)
     notes += skipped_notes(screened.kinds)
     if settings.remove_evoked is None and not screened.recording.in_trials and look_like_trials(screened.recording):
         notes.append(
-            "The intervals are equally long, like trials. If they are locked to a stimulus, its response reads as flow "
-            "from early to late nodes. Set remove_evoked to true, or to false if they are not."
+            Notice(
+                "looks_like_trials",
+                "The intervals are equally long, like trials. If they are locked to a stimulus, its response reads as "
+                "flow from early to late nodes.",
+                "Set remove_evoked to true, or to false if they are not.",
+            )
         )
     analogue = np.isin(spectrum.kind.values, ("field", "signal"))
     if analogue.any():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spider_core.errors import InputError, listing
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.editing import drop, noted
 from spider_core.recording.session import Recording
@@ -37,13 +38,17 @@ class Screened:
     doubled: Doubled
 
     @property
+    def prewhitened(self) -> bool:
+        return any(own.whitener is not None for own in self.transforms)
+
+    @property
     def steps(self) -> list[str]:
         """What is done to the data before tapering, in words for a methods paragraph."""
         done = {
             "rejection of windows with artefacts": (self.kinds > Artefact.MISSING).any(),
             "removal of mains hum": any(len(own.sampler.hum) for own in self.transforms),
             "removal of the mean over trials": any(own.evoked is not None for own in self.transforms),
-            "autoregressive prewhitening": any(own.whitener is not None for own in self.transforms),
+            "autoregressive prewhitening": self.prewhitened,
         }
         return [step for step, applies in done.items() if applies]
 
@@ -72,7 +77,7 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
             recording, doubled = _without_copies(recording)
         surveys: list[Survey | None] = []
         faults: dict[str, str] = {}
-        notes: list[str] = []
+        notes: list[Notice] = []
         for group in recording.groups:
             needed = isinstance(group, Signals) or evoked or (settings.reduction == "component")
             sampler = sampler_of(group)
@@ -194,4 +199,7 @@ def _drop_and_warn(recording: Recording, reasons: dict[str, str]) -> Recording:
     for name, reason in reasons.items():
         if name not in quiet:
             by_reason.setdefault(reason, []).append(name)
-    return noted(kept, *(f"Dropped {listing(names)}: {reason}." for reason, names in by_reason.items()))
+    return noted(
+        kept,
+        *(Notice("channels_dropped", f"Dropped {listing(names)}: {reason}.") for reason, names in by_reason.items()),
+    )

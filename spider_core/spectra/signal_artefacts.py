@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spider_core.errors import listing
+from spider_core.notices import Notice
 from spider_core.spectra.artefacts import Artefact
 from spider_core.spectra.samplers import SignalSampler
 from spider_core.spectra.windows import Windows
@@ -101,7 +102,7 @@ class Inspector:
         self._limits = self._peak_limits(pilot.peaks, usable, chosen.positions if in_trials else None)
         self.notes = self._lasting_faults(pilot, signals.names, in_trials) if self._is_analogue else []
 
-    def _lasting_faults(self, pilot: _Pilot, names: Sequence[str], in_trials: bool) -> list[str]:
+    def _lasting_faults(self, pilot: _Pilot, names: Sequence[str], in_trials: bool) -> list[Notice]:
         notes, live = [], pilot.varies[:, -1]
         many = max(_MOST_LOST_TO_ONE * live.sum(), _FEWEST_WINDOWS)
         low, high = self._rails
@@ -113,13 +114,22 @@ class Inspector:
         for faulty, fault in ((clips, "clipped"), (dead & pilot.varies[:, :-1].any(axis=0), "constant")):
             if faulty.any():
                 notes.append(
-                    f"{listing(compress(names, faulty))}: {fault} in many windows, and not all of those can be "
-                    "skipped. That distorts flow, so leave such channels out with a channel table."
+                    Notice(
+                        "faulty_channels",
+                        f"{listing(compress(names, faulty))}: {fault} in many windows, and not all of those can be "
+                        "skipped. That distorts flow.",
+                        "Leave such channels out with a channel table.",
+                        joint=", so ",
+                    )
                 )
         if not in_trials and pilot.pulsed.sum() > max(live.sum() / 2, _FEWEST_WINDOWS):
             notes.append(
-                "Most windows hold a sharp transient that channels share, as from a stimulator, so they cannot be "
-                "skipped. Such artefacts make false edges and arrows. Remove them first, or shorten window."
+                Notice(
+                    "shared_transients",
+                    "Most windows hold a sharp transient that channels share, as from a stimulator, so they cannot be "
+                    "skipped. Such artefacts make false edges and arrows.",
+                    "Remove them first, or shorten window.",
+                )
             )
         return notes
 

@@ -24,9 +24,9 @@ def test_units_of_two_probes_in_one_area_are_one_node(tmp_path):
     both = sp.Recording.combine(sp.read(first), sp.read(second))
     whole = sp.read(write_phy(tmp_path / "all", area=["LGd", "CA1", "CA1", "VISp"]))
     np.testing.assert_allclose(sp.cross_spectrum(both).csd, sp.cross_spectrum(whole).csd)
-    assert "imec0, imec1 count time in their own samples" in both.notes[-1]
+    assert "imec0, imec1 count time in their own samples" in str(both.notes[-1])
     np.save(second / "spike_times_sec_adj.npy", np.load(second / "spike_times.npy") / 30_000)
-    assert "own samples" not in " ".join(sp.Recording.combine(sp.read(first), sp.read(second)).notes)
+    assert "own samples" not in " ".join(map(str, sp.Recording.combine(sp.read(first), sp.read(second)).notes))
 
 
 def test_fields_of_two_probes_in_one_area_are_one_node():
@@ -54,7 +54,7 @@ def test_a_lag_that_drifts_is_named(drift, coupled, rng):
     first = sp.Recording.from_spikes(drivers, [(0, 600)], list("abcd"))
     second = sp.Recording.from_spikes([own * (1 + drift / 600) for own in followers], [(0, 600)], list("efgh"))
     notes = sp.Recording.combine(first, second).notes
-    assert "drifts by about 8 ms" in notes[0] if drift else not notes
+    assert "drifts by about 8 ms" in str(notes[0]) if drift else not notes
 
 
 def test_spike_times_take_the_rate_that_spikeglx_measured(tmp_path):
@@ -69,7 +69,7 @@ def test_clock_resets_are_refused_and_merged_clusters_are_not(rng):
         with pytest.raises(sp.InputError, match="clock reset"):
             sp.Recording.from_spikes(faulty, [(0, 300)], names)
     merged = sp.Recording.from_spikes([*trains[:4], np.concatenate(trains[4:])], [(0, 300)], names[:5])
-    assert "if clusters were merged" in merged.notes[1]
+    assert "if clusters were merged" in str(merged.notes[1])
 
 
 def test_init_groups_probes_and_names_subjects(tmp_path, spikes):  # noqa: F811

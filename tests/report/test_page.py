@@ -9,7 +9,8 @@ from playwright.sync_api import sync_playwright
 import spider_core as sp
 from spider_core.analysis.flow.estimate_dataset import EDGE, estimate_dataset
 from spider_core.inference.factor import Factor, Network
-from spider_core.recording.notes import encode
+from spider_core.notices import Notice, as_notice
+from spider_core.recording.notes import encode, warning_attributes
 from spider_core.report.findings import arrow_rows, describe_contrast, summarize
 from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
@@ -141,11 +142,34 @@ def test_a_subjects_dot_is_the_lead_that_arrows_gives_it(results, spectra):
         np.testing.assert_allclose(values, [edge.own_lead, *edge.band_own_lead], atol=1e-4)
 
 
+def hum(session, line):
+    return Notice("mains_hum", f"A peak at {line} Hz.", f"Set line_frequency to {line}.").of_session(session)
+
+
 def test_warnings_are_grouped_with_the_worst_first():
-    hum = [f"Session s{i}: a peak at {50 + i} Hz. Set line_frequency to {50 + i} to remove it." for i in range(9)]
-    first, second = grouped([*hum, "3 of 9 estimates did not converge. Raise penalty."])
-    assert (first.cause, first.remedy, first.grave) == ("3 of 9 estimates did not converge.", "Raise penalty.", True)
-    assert second.messages == hum and second.remedy.startswith("Set line_frequency")
+    hums, guess = [hum(f"s{i}", 50) for i in range(9)], Notice("guessed_encoding", "It was read as Windows-1252.")
+    failed = Notice("not_converged", "3 of 9 estimates did not converge.", "Raise penalty.")
+    first, second, third, last = grouped([guess, as_notice("An old text."), *hums, *hums, failed])
+    assert (first.notices, first.remedies, first.gravity) == ([failed], [("", "Raise penalty.")], "wrong")
+    assert second.notices == hums and second.remedies == [("", "Set line_frequency to 50.")]
+    assert (third.gravity, last.gravity, last.remedies) == ("unrated", "information", [])
+
+
+def test_a_remedy_that_holds_for_some_warnings_says_for_which():
+    (group,) = grouped([hum("a", 50), hum("b", 60), hum("c", 50), Notice("mains_hum", "Hum.").of_session("d")])
+    assert group.remedies == [
+        ("sessions a, c", "Set line_frequency to 50."),
+        ("session b", "Set line_frequency to 60."),
+    ]
+    (group,) = grouped([Notice("not_converged", "One.", "Lower order."), Notice("not_converged", "Two.")])
+    assert group.remedies == [("“One.”", "Lower order.")]
+
+
+def test_a_warning_about_a_whole_condition_gets_its_name(results):
+    notices = [Notice("nearly_singular", "Session-like words."), hum(HOSTILE, 50), hum("b", 60)]
+    warned = replace(results, estimate=results.estimate.assign_attrs(warning_attributes(notices)))
+    page = render(replace(results, conditions={"wake": warned}))
+    assert "In wake: Session-like words." in page and "In wake: Session b" not in page and HOSTILE not in page
 
 
 def test_a_sessions_row_says_where_windows_were_skipped(results, spectra):

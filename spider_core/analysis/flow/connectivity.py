@@ -1,14 +1,13 @@
 """Other measures of connectivity than PDC, from an estimate's factor."""
 
-import warnings
-
 import numpy as np
 import xarray as xr
 
 from spider_core.analysis.flow.stored_factor import as_recorded, stored_frequencies, stored_network
-from spider_core.errors import InputError, SpiderWarning, listing, suggestion
+from spider_core.errors import InputError, listing, suggestion, warn_of
 from spider_core.inference.factor import Network
 from spider_core.measures import catalogue
+from spider_core.notices import Notice
 from spider_core.threads import own_threads
 
 _AXES = ("frequency", "target", "source")
@@ -53,7 +52,9 @@ def connectivity(estimate: xr.Dataset, measure: str) -> xr.DataArray:
     if not isinstance(estimate, xr.Dataset) or "pdc" not in estimate:
         raise InputError("connectivity takes an estimate: the result of spider_core.estimate, or a loaded flow.nc.")
     if not np.all(estimate.get("converged", True)):
-        warnings.warn(f"The estimate did not converge, so its {measure} is unreliable.", SpiderWarning, stacklevel=3)
+        warn_of(
+            Notice("not_converged", f"The estimate did not converge, so its {measure} is unreliable."), stacklevel=3
+        )
     pdc = estimate.pdc.transpose(..., *(axis for axis in _AXES if axis in estimate.pdc.dims))
     if measure == "pdc":
         return pdc.copy()

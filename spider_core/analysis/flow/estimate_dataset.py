@@ -7,7 +7,7 @@ from spider_core.inference.factor import Network
 from spider_core.inference.stitching import linked_pairs
 from spider_core.measures.catalogue import measure
 from spider_core.measures.flow import band_coordinates, band_flow, total_flow, usable_bands
-from spider_core.recording.notes import encode, recorded, warn
+from spider_core.recording.notes import encode, notices_of, warn, warning_attributes
 from spider_core.settings import EstimateSettings
 
 EDGE = ("target", "source")
@@ -36,7 +36,7 @@ def estimate_dataset(cube: xr.Dataset, network: Network, settings: EstimateSetti
             "content": "estimate",
             "method": settings.method,
             "settings": encode(settings.model_dump()),
-            "warnings": encode(recorded(cube, "warnings", [])),
+            **warning_attributes(notices_of(cube)),
         },
     )
     estimate = estimate.assign_coords(factor_coordinates(cube, network, settings))

@@ -16,7 +16,8 @@ from spider_core.inference.estimator import estimator_for
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.catalogue import measure
 from spider_core.measures.flow import band_coordinates, band_flow, stored_bands, usable_bands
-from spider_core.recording.notes import encode, recorded, warn
+from spider_core.notices import Notice
+from spider_core.recording.notes import encode, notices_of, recorded, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings, lists_settings
 from spider_core.threads import own_threads, parallel_map
 
@@ -176,7 +177,7 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
             "content": "hierarchy",
             "n_null": len(null),
             "settings": encode(recorded(estimate, "settings", {}) | test.model_dump()),
-            "warnings": estimate.attrs["warnings"],
+            **warning_attributes(notices_of(estimate)),
         },
     )
     warn(result, _null_notes(surrogates) if len(null) else [])
@@ -193,23 +194,40 @@ def _with_fitted_tail(p_value: np.ndarray, z: np.ndarray, n_draws: int, n_parts:
     return np.where(p_value < 1.5 / (n_draws + 1), np.minimum(p_value, tail.clip(least)), p_value)
 
 
-def _null_notes(surrogates: xr.Dataset | None) -> list[str]:
+def _null_notes(surrogates: xr.Dataset | None) -> list[Notice]:
     if surrogates is None:
         return [
-            "The swap null is not calibrated: it finds hierarchies in networks without directed coupling. Use null "
-            "'surrogate' before reporting one."
+            Notice(
+                "swap_null",
+                "The swap null is not calibrated: it finds hierarchies in networks without directed coupling.",
+                "Use null 'surrogate' before reporting one.",
+            )
         ]
     notes = []
     if surrogates.attrs["n_parts"] < _FEWEST_PARTS and surrogates.attrs.get("by_subject"):
         notes.append(
-            f"With {surrogates.attrs['n_parts']} subject(s), no hierarchy can reach p < 0.05 for the population; that "
-            f"takes {_FEWEST_PARTS}. Leave out the subjects to test these recordings alone."
+            Notice(
+                "too_few_subjects",
+                f"With {surrogates.attrs['n_parts']} subject(s), no hierarchy can reach p < 0.05 for the population; "
+                f"that takes {_FEWEST_PARTS}.",
+                "Leave out the subjects to test these recordings alone.",
+            )
         )
     elif surrogates.attrs["n_parts"] < _FEWEST_PARTS:
         notes.append(
-            f"The surrogates have only {surrogates.attrs['n_parts']} session(s) or fold(s) to reverse, too few for "
-            "any hierarchy to reach p < 0.05. Use cross_spectrum, which keeps folds, or pass more spectra."
+            Notice(
+                "too_few_folds",
+                f"The surrogates have only {surrogates.attrs['n_parts']} session(s) or fold(s) to reverse, too few "
+                "for any hierarchy to reach p < 0.05.",
+                "Use cross_spectrum, which keeps folds, or pass more spectra.",
+            )
         )
     if n_failed := int((~surrogates.converged).sum()):
-        notes.append(f"{n_failed} of {surrogates.sizes['draw']} surrogate estimates did not converge. Raise penalty.")
+        notes.append(
+            Notice(
+                "resamples_not_converged",
+                f"{n_failed} of {surrogates.sizes['draw']} surrogate estimates did not converge.",
+                "Raise penalty.",
+            )
+        )
     return notes

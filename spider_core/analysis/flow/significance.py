@@ -17,7 +17,8 @@ from spider_core.inference.estimator import Choice, estimator_class
 from spider_core.inference.stitching import linked_pairs
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.flow import band_coordinates, stored_bands
-from spider_core.recording.notes import encode, recorded, warn
+from spider_core.notices import Notice
+from spider_core.recording.notes import encode, notices_of, recorded, warn, warning_attributes
 from spider_core.settings import METHODS, EstimateSettings, NullSettings, lists_settings
 from spider_core.threads import own_threads
 
@@ -166,20 +167,36 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
         {
             "content": "edge significance",
             "settings": encode(tested_with | {"n_null": n_resamples, "seed": test.seed}),
-            "warnings": estimate.attrs["warnings"],
+            **warning_attributes(notices_of(estimate)),
         },
     )
-    notes = [f"{n_failed} of {n_resamples} resampled estimates did not converge. Raise penalty."] if n_failed else []
+    notes = []
+    if n_failed:
+        notes.append(
+            Notice(
+                "resamples_not_converged",
+                f"{n_failed} of {n_resamples} resampled estimates did not converge.",
+                "Raise penalty.",
+            )
+        )
     if blurred.any():
         names = (f"{estimate.source.values[j]} to {estimate.target.values[i]}" for i, j in np.argwhere(blurred))
         notes.append(
-            f"The tapers smooth away much of the flow from {listing(names, 4)}, so it is too low and may not test as "
-            "significant. Lengthen window, or lower time_bandwidth."
+            Notice(
+                "flow_smoothed",
+                f"The tapers smooth away much of the flow from {listing(names, 4)}, so it is too low and may not test "
+                "as significant.",
+                "Lengthen window, or lower time_bandwidth.",
+            )
         )
     if n_marked := int((missing & (q_value[0] < 0.05)).sum()):
         notes.append(
-            f"{n_marked} significant edge(s) could be explained by a node that was never recorded with one of their "
-            "ends, and are marked in `missing_node`. Do not call them direct; to find out, record those nodes together."
+            Notice(
+                "missing_node",
+                f"{n_marked} significant edge(s) could be explained by a node that was never recorded with one of "
+                "their ends, and are marked in `missing_node`.",
+                "Do not call them direct; to find out, record those nodes together.",
+            )
         )
     warn(result, notes)
     return result

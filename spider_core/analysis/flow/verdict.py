@@ -13,7 +13,7 @@ from spider_core.analysis.flow.reliability import measure_reliability
 from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.errors import listing
 from spider_core.inference.study import Spectra, Study
-from spider_core.recording.notes import encode, recorded
+from spider_core.recording.notes import encode, notices_of, recorded, warning_attributes
 from spider_core.settings import EstimateSettings, NullSettings, lists_settings
 from spider_core.threads import own_threads
 
@@ -113,7 +113,7 @@ def judge(study: Study[EstimateSettings], estimate: xr.Dataset, seed: int, subje
         summary=summary,
         findings=encode([asdict(finding) for finding in findings]),
         settings=encode(recorded(estimate, "settings") | {"seed": seed}),
-        warnings=estimate.attrs["warnings"],
+        **warning_attributes(notices_of(estimate)),
     )
 
 

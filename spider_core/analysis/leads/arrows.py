@@ -17,8 +17,9 @@ from spider_core.errors import listing
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.flow import band_coordinates, usable_bands
+from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
-from spider_core.recording.notes import encode, warn
+from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.threads import own_threads
 
@@ -107,7 +108,7 @@ def arrows(spectra: Spectra, subjects: Subjects = None, bands: Bands | None = No
             "content": "arrows",
             "scope": "these recordings" if numbers is None else "population",
             "settings": encode({"bands": study.settings.bands, "seed": test.seed}),
-            "warnings": encode(study.notes),
+            **warning_attributes(study.notes),
         },
     )
     warn(result, study.new_notes + _notes(result, np.array(study.sessions), has_folds, referenced, smoothed))
@@ -212,36 +213,63 @@ def adjusted_p_values(p_values: np.ndarray) -> np.ndarray:
 
 def _notes(
     result: xr.Dataset, sessions: np.ndarray, has_folds: np.ndarray, referenced: list[str], smoothed: list[str]
-) -> list[str]:
+) -> list[Notice]:
     notes = []
     remedy = f"Use cross_spectrum, with {MIN_FOLDS} or more folds and windows."
     if not has_folds.any():
-        notes.append(f"No session has enough folds, so the leads are not tested and there are no arrows. {remedy}")
+        notes.append(
+            Notice(
+                "too_few_folds",
+                "No session has enough folds, so the leads are not tested and there are no arrows.",
+                remedy,
+            )
+        )
     elif not has_folds.all():
         notes.append(
-            f"Sessions {listing(sessions[~has_folds])} have too few folds, and add nothing to arrows. {remedy}"
+            Notice(
+                "too_few_folds",
+                f"Sessions {listing(sessions[~has_folds])} have too few folds, and add nothing to arrows.",
+                remedy,
+                sessions=tuple(sessions[~has_folds]),
+            )
         )
     if result.attrs["scope"] == "population" and result.n_subjects.max() < FEWEST_SUBJECTS:
         notes.append(
-            f"No pair was seen in {FEWEST_SUBJECTS} subjects, so no arrow is claimed for the population. Leave out "
-            "the subjects to test these recordings alone."
+            Notice(
+                "too_few_subjects",
+                f"No pair was seen in {FEWEST_SUBJECTS} subjects, so no arrow is claimed for the population.",
+                "Leave out the subjects to test these recordings alone.",
+            )
         )
     if referenced:
         notes.append(
-            f"Sessions {listing(referenced)} have an average reference, which spreads each edge over other pairs. "
-            "They support only arrows that stand well above their nodes' other edges. Set `reference: bipolar`."
+            Notice(
+                "referenced_sessions",
+                f"Sessions {listing(referenced)} have an average reference, which spreads each edge over other pairs. "
+                "They support only arrows that stand well above their nodes' other edges.",
+                "Set `reference: bipolar`.",
+                sessions=tuple(referenced),
+            )
         )
     if smoothed and has_folds.any():
         notes.append(
-            f"Sessions {listing(smoothed)} hold no lagged covariances, so only their nodes' own signals are used, and "
-            "a noisy node may seem to lead. Their arrows pass a stricter test, but do not rely on their levels. "
-            "Compute spectra of an earlier release again; with single units beside fields, set prewhiten to true."
+            Notice(
+                "no_lagged_covariances",
+                f"Sessions {listing(smoothed)} hold no lagged covariances, so only their nodes' own signals are used, "
+                "and a noisy node may seem to lead. Their arrows pass a stricter test, but do not rely on their "
+                "levels.",
+                "Compute spectra of an earlier release again; with single units beside fields, set prewhiten to true.",
+                sessions=tuple(smoothed),
+            )
         )
     nodes = result.node.values.tolist()
     if fields := [node for node in nodes if f"{node} (field)" in nodes]:
         notes.append(
-            f"{listing(fields)}: spike waveforms leak into the field of the same area, so no arrow is drawn from an "
-            "area's spikes to its own field."
+            Notice(
+                "own_field",
+                f"{listing(fields)}: spike waveforms leak into the field of the same area, so no arrow is drawn from "
+                "an area's spikes to its own field.",
+            )
         )
     return notes
 

@@ -18,8 +18,9 @@ from spider_core.errors import InputError, listing, suggestion
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.flow import band_coordinates, usable_bands
+from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
-from spider_core.recording.notes import encode, warn
+from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.spectra.lagged import VARIABLES
 from spider_core.threads import own_threads
@@ -151,7 +152,7 @@ def compared(
             "compare": encode(sides),
             "scope": "population" if population else "these recordings",
             "settings": encode(settings | {"bands": study.settings.bands}),
-            "warnings": encode(study.notes),
+            **warning_attributes(study.notes),
         },
     )
     left_out = [study.sessions[i] for i in chosen if i not in used]
@@ -278,24 +279,45 @@ def _own_values(rows: PairRows, found: Differences, n_units: int, size: int) -> 
     }
 
 
-def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> list[str]:
+def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> list[Notice]:
     notes, remedy = [], f"Use cross_spectrum, with {MIN_FOLDS} or more folds and windows."
     if left_out:
-        notes.append(f"Sessions {listing(left_out)} have too few folds, and add nothing to the contrast. {remedy}")
+        notes.append(
+            Notice(
+                "too_few_folds",
+                f"Sessions {listing(left_out)} have too few folds, and add nothing to the contrast.",
+                remedy,
+                sessions=tuple(left_out),
+            )
+        )
     reasons, counts = np.unique(result.reason.values, return_counts=True)
     untested = {str(reason): count for reason, count in zip(reasons, counts, strict=True)}
     untested = {reason: count for reason, count in untested.items() if reason not in ("", "not recorded together")}
     if untested:
         listed = "; ".join(f"{reason} ({count})" for reason, count in untested.items())
-        notes.append(f"Some directed pairs could not be compared: {listed}. The variable reason names them.")
+        notes.append(
+            Notice(
+                "pairs_not_compared",
+                f"Some directed pairs could not be compared: {listed}. The variable reason names them.",
+            )
+        )
     if "too few subjects" in untested and result.p_value.isnull().all():
         notes.append(
-            f"No pair was seen in {FEWEST_SUBJECTS} subjects in each condition, so no difference is claimed for the "
-            "population. Leave out the subjects to compare these recordings alone."
+            Notice(
+                "too_few_subjects",
+                f"No pair was seen in {FEWEST_SUBJECTS} subjects in each condition, so no difference is claimed for "
+                "the population.",
+                "Leave out the subjects to compare these recordings alone.",
+            )
         )
     if referenced:
         notes.append(
-            f"Sessions {listing(referenced)} have an average reference, which spreads a change of one edge over other "
-            "pairs, and depends on which channels were recorded. Use a bipolar reference."
+            Notice(
+                "referenced_sessions",
+                f"Sessions {listing(referenced)} have an average reference, which spreads a change of one edge over "
+                "other pairs, and depends on which channels were recorded.",
+                "Use a bipolar reference.",
+                sessions=tuple(referenced),
+            )
         )
     return notes

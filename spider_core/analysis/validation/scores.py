@@ -10,6 +10,7 @@ import xarray as xr
 
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.errors import InputError, SpiderWarning
+from spider_core.notices import Notice
 from spider_core.recording.notes import encode, warn
 
 
@@ -58,5 +59,8 @@ def quietly() -> Iterator[None]:
 def finished(result: xr.Dataset, content: str, settings: Mapping[str, Any]) -> xr.Dataset:
     result.attrs.update(content=content, settings=encode(dict(settings)))
     failed = int((~result.converged).sum())
-    warn(result, [f"{failed} of {result.converged.size} estimates did not converge. Raise penalty."] if failed else [])
+    notice = Notice(
+        "not_converged", f"{failed} of {result.converged.size} estimates did not converge.", "Raise penalty."
+    )
+    warn(result, [notice] if failed else [])
     return result

@@ -17,6 +17,7 @@ from spider_core.inference.joint.model import Parameters
 from spider_core.inference.joint.search import search
 from spider_core.inference.stitching import aligned_blocks, signed_blocks, with_chosen_signs
 from spider_core.inference.study import Study
+from spider_core.notices import Notice
 from spider_core.spectra.dataset import coherency
 from spider_core.threads import parallel_map
 
@@ -93,18 +94,33 @@ class JointModel(Estimator):
         """The likelihood undoes the smoothing itself."""
         return self.refit(blocks)
 
-    def _notes(self, converged: bool, misfit: float, missed: Sequence[list[int]]) -> list[str]:
-        notes = [] if converged else ["The joint fit did not converge. Lower order, raise penalty, or use 'stitch'."]
+    def _notes(self, converged: bool, misfit: float, missed: Sequence[list[int]]) -> list[Notice]:
+        notes = []
+        if not converged:
+            notes.append(
+                Notice(
+                    "not_converged", "The joint fit did not converge.", "Lower order, raise penalty, or use 'stitch'."
+                )
+            )
         if misfit > MOST_MISFIT:
             notes.append(
-                f"The joint model misses {min(misfit, 1):.0%} of the lagged coupling in held-out data, so its flow may "
-                "mislead. Use method 'auto' or 'stitch'."
+                Notice(
+                    "joint_misfit",
+                    f"The joint model misses {min(misfit, 1):.0%} of the lagged coupling in held-out data, so its "
+                    "flow may mislead.",
+                    "Use method 'auto' or 'stitch'.",
+                )
             )
         elif missed:
             pairs = (f"{self.nodes[i]} and {self.nodes[j]}" for i, j in missed)
             notes.append(
-                f"The joint model misses coupling that repeats in held-out data, of {listing(pairs, 4)}. It may have a "
-                "longer delay than the model: raise order, or compare with method 'stitch'."
+                Notice(
+                    "joint_misses_pairs",
+                    f"The joint model misses coupling that repeats in held-out data, of {listing(pairs, 4)}. It may "
+                    "have a longer delay than the model.",
+                    "Raise order, or compare with method 'stitch'.",
+                    joint=": ",
+                )
             )
         return notes
 

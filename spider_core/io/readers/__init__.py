@@ -18,6 +18,7 @@ from spider_core.io.readers.channel_table import apply_channel_table, read_chann
 from spider_core.io.readers.event_tables import in_trials
 from spider_core.io.readers.failures import explained
 from spider_core.io.readers.request import Request
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
 from spider_core.recording.editing import noted
 from spider_core.recording.intervals import intersect
@@ -131,24 +132,42 @@ def _within(recording: Recording, span: tuple[float, float]) -> Recording:
         recording = whole or replace(recording, in_trials=False, epoch=None, conditions=None, event_tables={})
         intervals = whole.intervals if whole else intervals
     if last + max(1, 0.05 * (last - first)) < span[1] < np.inf:
-        recording = noted(recording, f"stop is {span[1]:g} s, but the data end at {last:g} s.")
+        recording = noted(
+            recording, Notice("stop_beyond_data", f"stop is {span[1]:g} s, but the data end at {last:g} s.")
+        )
     return replace(recording, intervals=intervals)
 
 
-def _idle_options(request: Request, recording: Recording) -> list[str]:
+def _idle_options(request: Request, recording: Recording) -> list[Notice]:
     notes = []
     if request.series is not None and "series" not in request.asked:
-        notes.append(f"series is '{request.series}', but the file holds only one recording, so it has no effect.")
+        notes.append(
+            Notice(
+                "idle_option",
+                f"series is '{request.series}', but the file holds only one recording, so it has no effect.",
+            )
+        )
     sampled = any(isinstance(group, Signals) for group in recording.groups)
     if request.fs is not None and not sampled and "fs" not in request.asked:
-        notes.append(f"fs is {request.fs:g} Hz, but the file states its spike times in seconds, so it has no effect.")
+        notes.append(
+            Notice(
+                "idle_option",
+                f"fs is {request.fs:g} Hz, but the file states its spike times in seconds, so it has no effect.",
+            )
+        )
     return notes
 
 
-def _missing_areas(recording: Recording) -> list[str]:
+def _missing_areas(recording: Recording) -> list[Notice]:
     if not recording.numbered or any(recording.areas) or recording.groups[0].kind in ("signal", "counts"):
         return []
-    return ["No areas were found, so each unit or channel is a node of its own. Give areas in a channel table."]
+    return [
+        Notice(
+            "no_areas",
+            "No areas were found, so each unit or channel is a node of its own.",
+            "Give areas in a channel table.",
+        )
+    ]
 
 
 def _guarded(read_samples: Callable[[int, int], np.ndarray], path: Path) -> Callable[[int, int], np.ndarray]:

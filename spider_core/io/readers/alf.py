@@ -14,6 +14,7 @@ from spider_core.io.formats import alf_revisions, alf_sortings, alf_trial_files
 from spider_core.io.readers import marks
 from spider_core.io.readers.event_tables import from_columns, only_where_recorded
 from spider_core.io.readers.request import Request, load_array, spiking_intervals, split_by_unit
+from spider_core.notices import Notice
 from spider_core.recording.channels import label
 from spider_core.recording.editing import noted
 from spider_core.recording.events import Events
@@ -47,7 +48,11 @@ def read(request: Request) -> Recording:
         for probe, folders in by_probe.items()
     }
     notes = [
-        f"There are several sortings, and {chosen[probe].relative_to(root)} was used. Set series to choose another."
+        Notice(
+            "several_sortings",
+            f"There are several sortings, and {chosen[probe].relative_to(root)} was used.",
+            "Set series to choose another.",
+        )
         for probe, folders in by_probe.items()
         if len(folders) > 1
     ]
@@ -83,7 +88,7 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
     names: list[str] = []
     areas: list[str | None] = []
     dropped: dict[str, str] = {}
-    notes: list[str] = []
+    notes: list[Notice] = []
     by_probe: dict[str, list[np.ndarray]] = {}
     intervals = np.array([[-np.inf, np.inf]])
     for probe, folder in folders.items():
@@ -92,7 +97,8 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
             sites, good = _clusters(folder, clusters, area_map)
             if good is None:
                 good = np.ones(len(sites), bool)
-                notes.append(f"{probe or folder.name} has no clusters.metrics with a label. {marks.UNMARKED}")
+                cause = f"{probe or folder.name} has no clusters.metrics with a label. {marks.UNMARKED.cause}"
+                notes.append(replace(marks.UNMARKED, cause=cause))
             prefix = f"{probe}-unit" if len(folders) > 1 else "unit"
             dropped |= {f"{prefix}{i}": marks.IBL_FAILED for i in np.flatnonzero(~good)}
             if not len(ids := np.flatnonzero(good)):

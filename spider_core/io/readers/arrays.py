@@ -12,6 +12,7 @@ import numpy as np
 from spider_core.errors import InputError, listing
 from spider_core.io.readers import spikeinterface
 from spider_core.io.readers.request import Request, from_trains, load_array
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, checked_rate
 from spider_core.recording.columns import AREA_COLUMNS
 from spider_core.recording.editing import noted
@@ -95,7 +96,10 @@ def from_trials(
         whole: Any = Recording.from_signals(np.concatenate(trials), fs, names, areas).groups[0]
         edges = np.append(0, np.cumsum(lengths))
         starts = firsts if one_clock else edges[:-1] / fs
-        note = "Its trials differ too much in length for an evoked mean, and any response in them may read as flow."
+        note = Notice(
+            "unequal_trials",
+            "Its trials differ too much in length for an evoked mean, and any response in them may read as flow.",
+        )
         return noted(streamed(whole.read, edges, starts, fs, names, areas, whole.kind), *[note] * (not one_clock))
     dtype = trials[0].dtype if longest == lengths.min() else np.result_type(trials[0].dtype, np.float32)
     padded = np.zeros((len(trials), longest, trials[0].shape[1]), dtype)
@@ -231,7 +235,7 @@ def from_array(
     return noted(replace(recording, numbered=names is None), *notes)
 
 
-def _oriented(data: np.ndarray, n_channels: int | None, n_times: int | None) -> tuple[np.ndarray, list[str]]:
+def _oriented(data: np.ndarray, n_channels: int | None, n_times: int | None) -> tuple[np.ndarray, list[Notice]]:
     """The array as (time, channel) or (trial, time, channel), and a warning if that took a guess."""
     if n_channels is not None and n_channels not in data.shape:
         raise InputError(
@@ -256,4 +260,5 @@ def _oriented(data: np.ndarray, n_channels: int | None, n_times: int | None) -> 
             )
         view = view.swapaxes(-1, -2)
     axes = zip(view.shape, ("trials", "samples", "channels")[-data.ndim :], strict=True)
-    return view, [f"The array of shape {data.shape} was read as {' x '.join(f'{n} {what}' for n, what in axes)}."]
+    layout = " x ".join(f"{n} {what}" for n, what in axes)
+    return view, [Notice("guessed_axes", f"The array of shape {data.shape} was read as {layout}.")]

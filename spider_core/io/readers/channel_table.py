@@ -6,6 +6,7 @@ from pathlib import Path
 
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.tables import column_of_numbers, read_table
+from spider_core.notices import Notice
 from spider_core.recording.channels import clean_areas, clean_names
 from spider_core.recording.columns import AREA_COLUMNS, find_column
 from spider_core.recording.editing import drop, noted, with_areas, with_positions
@@ -59,20 +60,37 @@ def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
             f"({listing(recording.names, 4)}). Use the recording's names."
         )
     if unknown := [table.names[row] for row in sorted(set(row_of.values()) - set(rows.values()))]:
-        recording = noted(recording, f"{table.path.name} lists channels that are not in the file: {listing(unknown)}.")
+        recording = noted(
+            recording,
+            Notice(
+                "unknown_channels", f"{table.path.name} lists channels that are not in the file: {listing(unknown)}."
+            ),
+        )
     if table.area_column != "area":
         recording = noted(
-            recording, f"{table.path.name} has no column 'area', so '{table.area_column}' gave the areas."
+            recording,
+            Notice(
+                "guessed_area_column",
+                f"{table.path.name} has no column 'area', so '{table.area_column}' gave the areas.",
+            ),
         )
     if table.unused_columns:
         used = "Only name, area, include, and x, y and z together, are read."
         recording = noted(
-            recording, f"{table.path.name}: the column(s) {listing(table.unused_columns)} have no effect. {used}"
+            recording,
+            Notice(
+                "unused_columns",
+                f"{table.path.name}: the column(s) {listing(table.unused_columns)} have no effect. {used}",
+            ),
         )
     if overruled := [name for name in recording.dropped if name in rows and table.names[rows[name]] in table.insisted]:
         why = recording.dropped[overruled[0]]
         recording = noted(
-            recording, f"{table.path.name} includes {listing(overruled)}, but the file rules them out ({why})."
+            recording,
+            Notice(
+                "inclusion_overruled",
+                f"{table.path.name} includes {listing(overruled)}, but the file rules them out ({why}).",
+            ),
         )
     if table.positions:
         recording = with_positions(recording, {name: table.positions[row] for name, row in rows.items()})

@@ -12,6 +12,7 @@ import numpy as np
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.readers.request import load_array
 from spider_core.io.tables import column_of_numbers, read_table, read_text
+from spider_core.notices import Notice
 from spider_core.recording.channels import Spikes
 from spider_core.recording.columns import find_column
 from spider_core.recording.editing import noted
@@ -51,7 +52,7 @@ def in_trials(
     return noted(cut(unpooled(recording), table, epoch, named), *notes)
 
 
-def _chosen_table(recording: Recording, events: Any) -> tuple[Events, list[str]]:
+def _chosen_table(recording: Recording, events: Any) -> tuple[Events, list[Notice]]:
     tables = recording.event_tables
     if events is None:
         if len(tables) != 1 and not {"trials", "events"} & set(tables):
@@ -75,7 +76,7 @@ def _choices(tables: Mapping[str, Events]) -> str:
     return f"{'' if tables else 'The file has none of its own. '}Set events to {own}the path of a table of times."
 
 
-def _own_table(tables: Mapping[str, Events], text: str) -> tuple[Events, list[str]] | None:
+def _own_table(tables: Mapping[str, Events], text: str) -> tuple[Events, list[Notice]] | None:
     """By its name, as table:column, by a column of times alone, or by the label of some of its rows."""
     names = {name.lower(): name for name in tables}
     if len(tables) == 1 or {"trials", "events", "annotations"} & set(tables):
@@ -98,7 +99,7 @@ def _own_table(tables: Mapping[str, Events], text: str) -> tuple[Events, list[st
     return None
 
 
-def _other_alignments(name: str, table: Events) -> list[str]:
+def _other_alignments(name: str, table: Events) -> list[Notice]:
     """A response that is locked to another column than the onsets stays in the data."""
     if table.spans is None or not np.array_equal(table.onsets, table.spans[:, 0], equal_nan=True):
         return []
@@ -107,8 +108,12 @@ def _other_alignments(name: str, table: Events) -> list[str]:
             delays = (values - table.onsets)[(values >= table.spans[:, 0]) & (values <= table.spans[:, 1])]
             if len(delays) > len(table) / 2 and np.ptp(delays) > 0.01:
                 return [
-                    f"Trials are aligned to their starts, and {column} varies within them, so a response to it is "
-                    f"not removed and may read as flow. To align to it, set events to '{name}:{column}'."
+                    Notice(
+                        "misaligned_trials",
+                        f"Trials are aligned to their starts, and {column} varies within them, so a response to it is "
+                        "not removed and may read as flow.",
+                        f"To align to it, set events to '{name}:{column}'.",
+                    )
                 ]
     return []
 
@@ -211,5 +216,8 @@ def only_where_recorded(recording: Recording) -> Recording:
     # No response to a task raises firing a hundredfold in all units, so the spikes between were cut out.
     if expected < 100 or np.sum(counts[1::2]) > 0.01 * expected:
         return recording
-    note = "Spikes were kept only within the file's trials, so the time between them counts as not recorded."
+    note = Notice(
+        "only_trials_recorded",
+        "Spikes were kept only within the file's trials, so the time between them counts as not recorded.",
+    )
     return noted(replace(recording, intervals=kept), note)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from spider_core.atlases.allen import as_areas
+from spider_core.notices import Notice
 from spider_core.recording.channels import NO_AREA, label
 from spider_core.recording.columns import AREA_COLUMNS
 
@@ -23,7 +24,11 @@ _IBL_SCORES = ("ibl_quality_score", "ibl_label", "label")
 MARK_COLUMNS = (*CURATED, *AUTOMATIC, *SORTED, *_TRUE_IF_GOOD, *_TRUE_IF_CELL, *_TRUE_IF_BAD, *_IBL_SCORES)
 
 IBL_FAILED = "failed the IBL's quality tests"
-UNMARKED = "It has no quality marks, so all its clusters are used, noise included. A channel table can leave some out."
+UNMARKED = Notice(
+    "no_quality_marks",
+    "It has no quality marks, so all its clusters are used, noise included.",
+    "A channel table can leave some out.",
+)
 _PLACEHOLDER = re.compile(r"see .*location|not (specified|available|applicable)|unspecified|brain", re.IGNORECASE)
 
 
@@ -81,7 +86,7 @@ def area_labels(column: Columns) -> list[str] | None:
     return None
 
 
-def tidy_areas(labels: Sequence[str] | None) -> tuple[list[str] | None, list[str]]:
+def tidy_areas(labels: Sequence[str] | None) -> tuple[list[str] | None, list[Notice]]:
     """Allen structures as areas, and a warning if that pools labels that the user may have meant to keep apart."""
     if labels is None:
         return None, []
@@ -90,5 +95,9 @@ def tidy_areas(labels: Sequence[str] | None) -> tuple[list[str] | None, list[str
     if not (acronyms := [f"{own} as {area}" for own, area in pooled if " " not in own and own.startswith(area)]):
         return areas, []
     return areas, [
-        f"Layers and parts count as their Allen area, such as {acronyms[0]}. A channel table can keep them apart."
+        Notice(
+            "areas_pooled",
+            f"Layers and parts count as their Allen area, such as {acronyms[0]}.",
+            "A channel table can keep them apart.",
+        )
     ]

@@ -24,6 +24,7 @@ from spider_core.errors import InputError, listing
 from spider_core.io.readers import marks
 from spider_core.io.readers.event_tables import from_columns, only_where_recorded
 from spider_core.io.readers.request import Request, from_trains
+from spider_core.notices import Notice
 from spider_core.recording.channels import NO_AREA, Kind, label
 from spider_core.recording.columns import find_column
 from spider_core.recording.editing import drop, noted, with_lateness
@@ -45,7 +46,12 @@ def read(request: Request) -> Recording:
         recording = _units(chosen, content.electrodes, request) if spiking else _series(chosen)
         table = chosen if spiking else content.electrodes
         if request.table and recording.numbered and table is not None and _has_two_numberings(table):
-            recording = noted(recording, "The channel table was joined on the file's names, which differ from its ids.")
+            recording = noted(
+                recording,
+                Notice(
+                    "two_numberings", "The channel table was joined on the file's names, which differ from its ids."
+                ),
+            )
         recording = replace(recording, event_tables=_event_tables(content))
         if spiking and "obs_intervals" not in chosen.colnames:
             recording = only_where_recorded(recording)
@@ -55,7 +61,9 @@ def read(request: Request) -> Recording:
         valid = without(recording.intervals, np.column_stack([invalid.start_time[:], invalid.stop_time[:]]))
     if not len(valid):
         raise InputError("its invalid_times cover the whole recording. Leave this session out.")
-    return noted(replace(recording, intervals=valid), "The file's invalid_times were left out.")
+    return noted(
+        replace(recording, intervals=valid), Notice("invalid_times", "The file's invalid_times were left out.")
+    )
 
 
 @dataclass(frozen=True)
@@ -214,7 +222,7 @@ def _unit_electrodes(units: Any, electrodes: Any) -> list[np.ndarray] | None:
 
 def _unit_areas(
     units: Any, electrodes: Any, rows: list[np.ndarray] | None, names: list[str]
-) -> tuple[list[str] | None, list[str]]:
+) -> tuple[list[str] | None, list[Notice]]:
     """Each unit's area, and warnings."""
     if areas := marks.area_labels(_columns(units)):
         return marks.tidy_areas(areas)
@@ -225,8 +233,13 @@ def _unit_areas(
         )
     if unsure := [name for name, own in zip(names, rows, strict=True) if len({sites[row] for row in own}) > 1]:
         notes.append(
-            f"The electrodes of {listing(unsure)} lie in several areas, and the file does not say which has the peak. "
-            "Each was put in the commonest of them; a channel table can correct that."
+            Notice(
+                "ambiguous_area",
+                f"The electrodes of {listing(unsure)} lie in several areas, and the file does not say which has the "
+                "peak. Each was put in the commonest of them.",
+                "A channel table can correct that.",
+                joint="; ",
+            )
         )
     return [mode(sites[row] for row in own) if len(own) else "" for own in rows], notes
 
@@ -243,7 +256,11 @@ def _units(units: Any, electrodes: Any, request: Request) -> Recording:
         observed = {row: own for row, own in enumerate(_ragged(units, "obs_intervals")) if row not in faults}
         intervals, brief = _observed_together(observed)
         faults |= dict.fromkeys(brief, "observed for less than half as long as most units")
-        notes += [f"Dropped {listing(names[row] for row in brief)}: {faults[brief[0]]}."] if brief else []
+        notes += (
+            [Notice("channels_dropped", f"Dropped {listing(names[row] for row in brief)}: {faults[brief[0]]}.")]
+            if brief
+            else []
+        )
     ends, times = np.append(0, units["spike_times"].data[:]).astype(int), units["spike_times"].target.data
     trains = {row: times[ends[row] : ends[row + 1]] for row in range(len(names)) if row not in faults}
     return noted(replace(from_trains(request, trains, names, areas, faults, intervals), numbered=numbered), *notes)
@@ -265,7 +282,7 @@ def _series(series: Any) -> Recording:
     kind, shape = _kind(series), (*series.data.shape, 1)[:2]
     names, numbered, areas = [f"{series.name}{i + 1}" for i in range(shape[1])], True, None
     reasons: dict[str, str] = {}
-    notes: list[str] = []
+    notes: list[Notice] = []
     lateness = np.zeros(1)
     if kind != "signal":
         region = series.electrodes if kind == "field" else series.rois

@@ -15,6 +15,7 @@ from spider_core.errors import InputError
 from spider_core.io.formats import open_ephys_streams, probe_of
 from spider_core.io.readers.raw_samples import interleaved, sample_count
 from spider_core.io.readers.request import Request, load_array
+from spider_core.notices import Notice
 from spider_core.recording.editing import drop, noted, with_lateness
 from spider_core.recording.session import Recording, streamed
 from spider_core.recording.timestamps import runs_of
@@ -55,7 +56,9 @@ def _on_disk(path: Path) -> _OnDisk:
     return _OnDisk(len(load_array(path)), lambda part: np.array(load_array(path)[part]))
 
 
-def _cut_at_losses(numbers: _OnDisk, step: int, rate: float) -> tuple[tuple[np.ndarray, np.ndarray, float], list[str]]:
+def _cut_at_losses(
+    numbers: _OnDisk, step: int, rate: float
+) -> tuple[tuple[np.ndarray, np.ndarray, float], list[Notice]]:
     """Runs from the numbers of samples, or of blocks of `step` samples."""
     edges, lost = [0], 0
     for first in range(0, len(numbers), _PIECE):
@@ -63,7 +66,10 @@ def _cut_at_losses(numbers: _OnDisk, step: int, rate: float) -> tuple[tuple[np.n
         edges += (first + 1 + np.flatnonzero(steps != step)).tolist()
         lost += int((steps - step).clip(0).sum())
     samples = np.array([*edges, len(numbers)]) * step
-    note = f"The acquisition lost {lost / rate:.3g} s in {len(edges) - 1} place(s). Time counts the samples kept."
+    note = Notice(
+        "samples_lost",
+        f"The acquisition lost {lost / rate:.3g} s in {len(edges) - 1} place(s). Time counts the samples kept.",
+    )
     return (samples, samples[:-1] / rate, rate), [note] if len(edges) > 1 else []
 
 
@@ -75,7 +81,7 @@ def _binary(path: Path) -> Recording:
     names, rate = [channel["channel_name"] for channel in stream["channels"]], float(stream["sample_rate"])
     count = sample_count(path, len(names), described_by)
     runs: tuple[np.ndarray, np.ndarray, float] = (np.array([0, count]), np.zeros(1), rate)
-    notes: list[str] = []
+    notes: list[Notice] = []
     # Before version 0.6, timestamps.npy held the numbers of the samples.
     files = [own for own in map(path.with_name, ("sample_numbers.npy", "timestamps.npy")) if own.is_file()]
     if files and len(numbers := _on_disk(files[0])) > count:
@@ -110,8 +116,13 @@ def _without_multiplexer(recording: Recording, rate: float) -> Recording:
         return with_lateness(recording, np.arange(len(recording.names)) % 24 // 2 / 12)
     return noted(
         recording,
-        f"A Neuropixels multiplexer shifts the channels by up to {1000 / rate:.2g} ms, and this file does not say "
-        "which by how much. A shared signal may read as flow at the highest frequencies; keep max_frequency low.",
+        Notice(
+            "multiplexer",
+            f"A Neuropixels multiplexer shifts the channels by up to {1000 / rate:.2g} ms, and this file does not say "
+            "which by how much. A shared signal may read as flow at the highest frequencies.",
+            "Keep max_frequency low.",
+            joint="; ",
+        ),
     )
 
 

@@ -11,6 +11,7 @@ from spider_core.io.formats import phy_metas, phy_sortings, probe_of
 from spider_core.io.readers import marks
 from spider_core.io.readers.request import Request, from_trains, load_array, split_by_unit
 from spider_core.io.tables import read_table, read_text
+from spider_core.notices import Notice
 from spider_core.recording.columns import AREA_COLUMNS
 from spider_core.recording.editing import noted
 from spider_core.recording.session import Recording
@@ -39,7 +40,7 @@ def read(request: Request) -> Recording:
     return noted(replace(from_trains(request, trains, names, areas, faults), clock=clock), *notes, *remarks, *pooling)
 
 
-def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[str]]:
+def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[Notice]]:
     """Before curation everything but noise counts. After it only good clusters do, by hand or else by the sorter."""
     groups, sorter = ([word.lower() for word in column(name) or [""] * count] for name in ("group", "kslabel"))
     faults = marks.faults(column)
@@ -55,7 +56,11 @@ def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[str
     else:
         lost = dict.fromkeys(unsorted, "labelled unsorted") if 2 * len(unsorted) <= count else {}
         outcome = "They are left out" if lost else "As they are the majority, they are used, though some may be noise"
-    note = f"Curation is partial: {len(unsorted)} of {count} clusters are unsorted. {outcome}. Label them in Phy."
+    note = Notice(
+        "partial_curation",
+        f"Curation is partial: {len(unsorted)} of {count} clusters are unsorted. {outcome}.",
+        "Label them in Phy.",
+    )
     return faults | lost, [note]
 
 

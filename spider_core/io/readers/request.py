@@ -9,6 +9,7 @@ import numpy as np
 
 from spider_core.errors import InputError, listing
 from spider_core.io.readers.channel_table import ChannelTable
+from spider_core.notices import Notice
 from spider_core.recording.channels import label
 from spider_core.recording.editing import noted
 from spider_core.recording.session import Recording
@@ -35,7 +36,7 @@ class Request:
 
     def unit_names(
         self, ids: Sequence[Any] | np.ndarray, column: str, others: Sequence[Any] | None, other_column: str
-    ) -> tuple[list[str], list[str]]:
+    ) -> tuple[list[str], list[Notice]]:
         """Names for units that a file numbers in two ways: by the one that the channel table uses. And a warning."""
         first, second = ([label(i).removesuffix(".0") for i in own] for own in (ids, others or ()))
         known = [number for number in second if number]
@@ -48,9 +49,12 @@ class Request:
         names, used, unused = [f"unit{i}" for i in first], column, other_column
         if fits[1] > fits[0]:
             names, used, unused = by_second, other_column, column
-        note = (
+        note = Notice(
+            "two_numberings",
             f"The file has two numberings of its units, and the channel table was joined on {used}, not on {unused}. "
-            "If that is wrong, units are in the wrong areas; list every unit, or renumber the table."
+            "If that is wrong, units are in the wrong areas.",
+            "List every unit, or renumber the table.",
+            joint="; ",
         )
         certain = not min(fits) or min(fits) < max(fits) == len(listed) == len(first)
         return names, [] if certain else [note]
@@ -94,7 +98,14 @@ def from_trains(
     intervals = spiking_intervals(kept, request.span) if intervals is None else intervals
     recording = Recording.from_spikes(kept, intervals, [names[i] for i in rows], areas and [areas[i] for i in rows])
     if (lost := len(names) - len(faults) - len(rows)) > len(rows):
-        recording = noted(recording, f"{lost} units have no area and were left out. A channel table can give them one.")
+        recording = noted(
+            recording,
+            Notice(
+                "units_without_area",
+                f"{lost} units have no area and were left out.",
+                "A channel table can give them one.",
+            ),
+        )
     return replace(recording, numbered=True, dropped=reasons)
 
 

@@ -13,6 +13,7 @@ from spider_core.errors import InputError
 from spider_core.io.formats import probe_of, spikeglx_files
 from spider_core.io.readers.raw_samples import interleaved, sample_count
 from spider_core.io.readers.request import Request
+from spider_core.notices import Notice
 from spider_core.recording.editing import drop, noted, with_lateness
 from spider_core.recording.session import Recording
 
@@ -43,8 +44,12 @@ def read(request: Request) -> Recording:
     if (lateness := _lateness(meta, recording.names)) is None:
         return noted(
             recording,
-            f"{described_by.name} does not say how the probe's multiplexer shifts its channels, by up to one sample. "
-            "A shared signal may then read as flow. Align them first, with CatGT.",
+            Notice(
+                "multiplexer",
+                f"{described_by.name} does not say how the probe's multiplexer shifts its channels, by up to one "
+                "sample. A shared signal may then read as flow.",
+                "Align them first, with CatGT.",
+            ),
         )
     return with_lateness(recording, lateness)
 

@@ -12,6 +12,7 @@ from spider_core.errors import InputError
 from spider_core.io.formats import spikeinterface_sorting
 from spider_core.io.readers import marks
 from spider_core.io.readers.request import Request, from_trains, load_array, split_by_unit
+from spider_core.notices import Notice
 from spider_core.recording.columns import AREA_COLUMNS
 from spider_core.recording.editing import noted
 from spider_core.recording.session import Recording
@@ -29,7 +30,10 @@ def read(request: Request) -> Recording:
             with suppress(InputError):
                 columns[file.stem] = load_array(file, lazily=False)
                 unread.pop()
-    notes = [f"{name} holds pickled objects and was not read. Give it in a channel table." for name in unread]
+    notes = [
+        Notice("unread_property", f"{name} holds pickled objects and was not read.", "Give it in a channel table.")
+        for name in unread
+    ]
     rate = about["sampling_frequency"]
     return noted(
         _sorting(request, about["unit_ids"], spikes["sample_index"], spikes["unit_index"], rate, columns), *notes

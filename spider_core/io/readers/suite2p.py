@@ -15,6 +15,7 @@ import numpy as np
 from spider_core.errors import InputError
 from spider_core.io.formats import suite2p_planes
 from spider_core.io.readers.request import Request, load_array
+from spider_core.notices import Notice
 from spider_core.recording.editing import drop, noted, with_lateness
 from spider_core.recording.resampling import side_by_side
 from spider_core.recording.session import Recording, streamed
@@ -89,7 +90,9 @@ def _plane(
     if not (rate := request.fs or stated):
         raise InputError("its ops give no frame rate. Give fs, in Hz for one plane.")
     if stated and abs(rate / stated - 1) > 0.01:  # typed in by hand, and often left at its default
-        notes.append(f"fs is {rate:g} Hz and was used, though suite2p was told {stated:g} Hz.")
+        notes.append(
+            Notice("other_frame_rate", f"fs is {rate:g} Hz and was used, though suite2p was told {stated:g} Hz.")
+        )
     table = request.table
     by_place = alone and table and len(table.names) == len(names)
     if table and by_place and not set(table.names) <= {*names, *(re.sub(r"\D", "", name) for name in names)}:
@@ -100,11 +103,19 @@ def _plane(
     n_planes = int(options.get("nplanes") or len(suite2p_planes(folder.parent)) or 1)
     if n_planes > 1 and (number := re.fullmatch(r"plane(\d+)", folder.name)):
         recording = with_lateness(recording, np.full(len(names), int(number[1]) / n_planes))
-        notes.append(f"Its {n_planes} planes were taken to be scanned one after another, and were shifted to one time.")
+        notes.append(
+            Notice(
+                "planes_aligned",
+                f"Its {n_planes} planes were taken to be scanned one after another, and were shifted to one time.",
+            )
+        )
     elif n_planes > 1:
         notes.append(
-            f"It mixes {n_planes} planes, which are scanned one after another, and that shift reads as direction. "
-            "Give the suite2p folder, with its folders plane0, plane1 and so on."
+            Notice(
+                "planes_mixed",
+                f"It mixes {n_planes} planes, which are scanned one after another, and that shift reads as direction.",
+                "Give the suite2p folder, with its folders plane0, plane1 and so on.",
+            )
         )
     is_cell = np.ones(len(names)) if iscell is None else np.reshape(iscell, (len(names), -1))[:, 0]
     return drop(

@@ -15,6 +15,7 @@ from spider_core.io.readers.channel_table import ChannelTable
 from spider_core.io.readers.request import Request
 from spider_core.io.readers.text_layout import TIME, header_and_numbers
 from spider_core.io.tables import read_text
+from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
 from spider_core.recording.editing import noted
 from spider_core.recording.events import Events
@@ -36,7 +37,13 @@ def read(request: Request) -> Recording:
     data, marks = _with_text_as_numbers(data, labels, texts)
     times, trials, channels, remarks = _sort_columns(data, labels)
     if marks:
-        remarks.append(f"The column(s) {listing(marks)} hold text and are no channels. events or where can name them.")
+        remarks.append(
+            Notice(
+                "unused_columns",
+                f"The column(s) {listing(marks)} hold text and are no channels.",
+                "events or where can name them.",
+            )
+        )
     if times is not None and trials is None:
         timed = np.isfinite(times)
         data, times, marks = data[timed], times[timed], {name: cells[timed] for name, cells in marks.items()}
@@ -47,7 +54,12 @@ def read(request: Request) -> Recording:
         columns = {name: cells[edges[:-1]] for name, cells in marks.items()}
         return noted(_in_trials(request, data, names, times, edges, columns), *notes, *remarks)
     if trials is not None:
-        remarks.append("The trials are not all alike in length and timing, so they were read as one recording.")
+        remarks.append(
+            Notice(
+                "unequal_trials",
+                "The trials are not all alike in length and timing, so they were read as one recording.",
+            )
+        )
     recording = from_array(request, data, names, times=times)
     fs = cast(Signals, recording.groups[0]).fs
     clock = np.arange(len(data)) / fs if times is None else times
@@ -111,7 +123,7 @@ def _by_place(request: Request, data: np.ndarray) -> Sequence[str]:
 
 def _sort_columns(
     data: np.ndarray, labels: list[str]
-) -> tuple[np.ndarray | None, np.ndarray | None, list[int], list[str]]:
+) -> tuple[np.ndarray | None, np.ndarray | None, list[int], list[Notice]]:
     """The times in seconds, the trial of each row, the columns that are channels, and warnings."""
     trials = next((data[:, i] for i, name in enumerate(labels) if _TRIAL.fullmatch(name)), None)
     if trials is not None and not len(trials) / 2 > len(np.unique(trials)):
@@ -127,7 +139,11 @@ def _sort_columns(
         elif (rising or len(steps) > 10) and np.ptp(steps) < 0.05 * abs(steps.mean()):
             falling += [] if rising else [name or column + 1]
             known = rising and any(labels) and name.lower() in _COUNTERS
-            notes += [] if known else [f"Column {name or column + 1} only counts, and is not used."]
+            notes += (
+                []
+                if known
+                else [Notice("unused_columns", f"Column {name or column + 1} only counts, and is not used.")]
+            )
         elif (name or np.isfinite(values).any()) and not _TRIAL.fullmatch(name):
             channels.append(column)
     if falling and times is None:

@@ -11,6 +11,7 @@ from pynwb import ophys
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.files import atomic, checksum
 from spider_core.io.tables import write_result_table
+from spider_core.notices import Notice
 from spider_core.paper.downloads.calcium_files import read_experiment
 from spider_core.paper.downloads.public_studies import is_stand_in
 from spider_core.paper.downloads.records import Record, discard_raw, read_receipt
@@ -55,7 +56,7 @@ def prepare_experiment(receipt_file: str, config: PaperConfig, output: str, tabl
     record = Record(found | {"url": receipt["url"], "checksum": f"sha256:{checksum(path)}"})
     if differing := [key for key, value in _IN_THE_PAPER.items() if abs(found[key] / value - 1) > 0.02]:
         differences = (f"{key.replace('_', ' ')} {found[key]:g} (paper {_IN_THE_PAPER[key]})" for key in differing)
-        record.notes.append(f"This is not the paper's sample: {listing(differences)}.")
+        record.notes.append(Notice("other_sample", f"This is not the paper's sample: {listing(differences)}."))
     origin = "A stand-in for" if is_stand_in(config, "calcium") else "Spontaneous activity in"
     names = [f"cell{cell}" for cell in np.array(experiment.cells)[active]]
     _write(traces[:, active], times, names, f"{origin} Brain Observatory experiment {settings.experiment}.", output)

@@ -10,10 +10,16 @@ from urllib.parse import quote
 
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.files import checksum, one_at_a_time, write_text
+from spider_core.notices import Notice
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.listings import IblSession, ListedFile
 from spider_core.paper.downloads.public_studies import chosen_ibl_sessions, raw_folder, short_digest
-from spider_core.paper.downloads.records import read_versioned, write_receipt, write_versioned
+from spider_core.paper.downloads.records import (
+    note_entries,
+    read_versioned,
+    write_receipt,
+    write_versioned,
+)
 from spider_core.paper.downloads.setbacks import text_of_this_run
 from spider_core.paper.downloads.transfer import Fetched, fetch_from, inside
 
@@ -162,7 +168,10 @@ def download_session(session: str, settings: DataSettings, receipt: str) -> None
         if fetched.disagreement:
             listed["checksum"] = f"md5:{checksum(fetched.path, 'md5')}"
             notes.append(
-                f"{listed['path']} is not as the IBL lists it: {fetched.disagreement}. It was used, because two "
-                "downloads agreed and it can be read."
+                Notice(
+                    "checksum_differs",
+                    f"{listed['path']} is not as the IBL lists it: {fetched.disagreement}. It was used, because two "
+                    "downloads agreed and it can be read.",
+                )
             )
-    write_receipt(receipt, files, folder=str(folder), notes=notes, **entry)
+    write_receipt(receipt, files, folder=str(folder), **note_entries(notes), **entry)

@@ -16,8 +16,15 @@ from spider_core.io.nwb_writer import write_units
 from spider_core.io.readers.alf import read_sortings
 from spider_core.io.readers.request import load_array
 from spider_core.io.tables import write_result_table
+from spider_core.notices import Notice
 from spider_core.paper.downloads.public_studies import chosen_ibl_sessions, is_stand_in
-from spider_core.paper.downloads.records import Record, discard_raw, prepare_or_skip, read_receipt
+from spider_core.paper.downloads.records import (
+    Record,
+    discard_raw,
+    prepare_or_skip,
+    read_receipt,
+    stored_notes,
+)
 from spider_core.paper.paper_config import PaperConfig
 from spider_core.recording.channels import OUTSIDE_ANY_AREA
 from spider_core.recording.editing import drop
@@ -37,7 +44,7 @@ def _prepare(receipt: Mapping[str, Any], config: PaperConfig, output: str, recor
     record.facts["eid"] = receipt["eid"]
     if "reason" in receipt:
         raise InputError(receipt["reason"])
-    record.notes += receipt.get("notes", [])
+    record.notes += stored_notes(receipt)
     root = Path(receipt["folder"], receipt["root"])
     record.facts |= {
         "sortings": receipt["probes"],
@@ -50,7 +57,12 @@ def _prepare(receipt: Mapping[str, Any], config: PaperConfig, output: str, recor
         with blaming(probe):
             _check_clusters(folder)
         if (covered := _seconds_covered(folder, span)) < config.ibl.min_duration - 2:
-            record.notes.append(f"{probe} was left out: its spikes cover {covered:.0f} s of the spontaneous interval.")
+            record.notes.append(
+                Notice(
+                    "probe_left_out",
+                    f"{probe} was left out: its spikes cover {covered:.0f} s of the spontaneous interval.",
+                )
+            )
             del folders[probe]
     if not folders:
         raise InputError("no probe has spikes throughout the spontaneous interval.")

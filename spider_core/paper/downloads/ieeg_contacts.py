@@ -10,6 +10,7 @@ from spider_core.atlases.aal import distance_to_brain, label_points
 from spider_core.atlases.volumes import Volume, read_volume
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.tables import read_table, write_result_table
+from spider_core.notices import Notice
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.ieeg_files import file_ending
 from spider_core.paper.downloads.ieeg_sidecars import good_contacts, implanted_side, native_positions
@@ -47,7 +48,8 @@ def locate_contacts(
         positions = np.array(list(placed.values())).reshape(-1, 3)
         distances = distance_to_brain(positions)
         if placed:
-            record.notes += placement_flags(positions, distances, [kinds[name] == "ECOG" for name in placed], side)
+            flags = placement_flags(positions, distances, [kinds[name] == "ECOG" for name in placed], side)
+            record.notes += [Notice("doubtful_placement", flag) for flag in flags]
             record.facts["farthest_mm"] = round(max(float(distances.max()), 0), 1)
         if not contacts:
             raise InputError("none of its good ECoG or SEEG channels has a position or a label.")
@@ -91,7 +93,11 @@ def _registered(
     registration = register(read_volume(t1), template, settings.ieeg.resolution)
     record.facts["match"] = round(registration.match, 3)
     if registration.match < POOREST_MATCH:
-        record.notes.append(f"its registered T1 correlates only {registration.match:.2f} with the template")
+        record.notes.append(
+            Notice(
+                "doubtful_placement", f"its registered T1 correlates only {registration.match:.2f} with the template"
+            )
+        )
     moved = registration.to_mni(np.array(list(native.values()))).tolist()
     contacts = {name: GivenContact(tuple(position), None) for name, position in zip(native, moved, strict=True)}
     return contacts, registration.warped

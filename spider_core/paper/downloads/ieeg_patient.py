@@ -15,6 +15,7 @@ from spider_core.errors import InputError, listing
 from spider_core.io.files import atomic
 from spider_core.io.readers.bids import read_raw
 from spider_core.io.tables import write_result_table, write_table
+from spider_core.notices import Notice
 from spider_core.paper.data_settings import DataSettings, IeegSettings
 from spider_core.paper.downloads.ieeg_contacts import read_contacts
 from spider_core.paper.downloads.ieeg_files import file_ending
@@ -40,7 +41,7 @@ def _prepare(
     receipt: Mapping[str, Any], contacts: str, settings: IeegSettings, recording: str, channels: str, record: Record
 ) -> None:
     placing = Record.of(contacts)
-    flags = "; ".join(placing.notes)
+    flags = "; ".join(map(str, placing.notes))
     record.facts |= placing.facts | {"flags": flags, "checksums": receipt["checksums"]}
     if placing.reason:
         raise InputError(placing.reason)
@@ -49,13 +50,15 @@ def _prepare(
             f"it is flagged: {flags}. Look at its picture in registration/, then give its positions in ieeg.contacts "
             "or set ieeg.keep_flagged."
         )
-    record.notes += [f"It is flagged, and kept: {flags}."] if flags else []
+    record.notes += [Notice("doubtful_placement", f"It is flagged, and kept: {flags}.")] if flags else []
     good = good_contacts(file_ending(receipt, "_channels.tsv"))
     native = native_positions(file_ending(receipt, "_electrodes.tsv"), file_ending(receipt, "_coordsystem.json"))
     pairs = choose_pairs(good, native, settings, record)
     placed = read_contacts(Path(contacts))
     if unplaced := sorted({name for pair in pairs for name in pair} - set(placed)):
-        record.notes.append(f"Left out {listing(unplaced)}, which ieeg.contacts does not list.")
+        record.notes.append(
+            Notice("contacts_left_out", f"Left out {listing(unplaced)}, which ieeg.contacts does not list.")
+        )
     areas = pair_areas(pairs, placed, settings)
     record.facts |= {"good_contacts": len(good), "pairs": len(pairs), "regions": dict(Counter(areas.values()))}
     if len(set(areas.values())) < 2:
@@ -75,7 +78,9 @@ def choose_pairs(
     positions = {name: native[name] for name in good if name in native}
     doubled = coincident(positions)
     for names, why in ((set(good) - set(positions), "no position"), (doubled, "the same position")):
-        record.notes += [f"Left out {listing(sorted(names))}, which have {why}."] if names else []
+        record.notes += (
+            [Notice("contacts_left_out", f"Left out {listing(sorted(names))}, which have {why}.")] if names else []
+        )
     return bipolar_pairs(
         {name: positions[name] for name in positions if name not in doubled}, settings.max_pair_distance
     )

@@ -10,6 +10,7 @@ from spider_core.atlases.allen import ids_of
 from spider_core.errors import InputError, listing
 from spider_core.inference.study import natural_order
 from spider_core.io.storage import save
+from spider_core.notices import Notice
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.allen_api import PAGE, all_rows
 from spider_core.paper.downloads.records import Record
@@ -46,7 +47,10 @@ def projection_densities(areas: Sequence[str], settings: DataSettings) -> xr.Dat
     if not np.isfinite(anatomy.projection_density).any():
         raise InputError(f"The Allen API gave no projection from {listing(areas)}. Its queries may have changed.")
     if untraced := [area for area, own in zip(areas, experiments, strict=True) if not own]:
-        warn(anatomy, [f"No tracer experiment starts in {listing(untraced, 50)}; their columns are NaN."])
+        warn(
+            anatomy,
+            [Notice("no_tracer", f"No tracer experiment starts in {listing(untraced, 50)}; their columns are NaN.")],
+        )
     return anatomy
 
 

@@ -2,15 +2,15 @@
 
 import json
 import traceback
-import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from spider_core.errors import InputError, SpiderWarning
+from spider_core.errors import InputError, warn_of
 from spider_core.io.files import FORMAT_VERSION, PathLike, refuse_newer, write_text
 from spider_core.io.readers.failures import is_passing
+from spider_core.notices import Notice, as_notice, restored
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.public_studies import record_of
 from spider_core.paper.downloads.setbacks import FAILED, text_of_this_run
@@ -50,6 +50,15 @@ def read_receipt(path: PathLike) -> dict[str, Any]:
     return receipt
 
 
+def note_entries(notes: Sequence[Notice]) -> dict[str, Any]:
+    """How a receipt or record holds warnings: their texts, and beside them their fields."""
+    return {"notes": [str(note) for note in notes], "notices": [note.as_record() for note in notes]}
+
+
+def stored_notes(content: Mapping[str, Any]) -> list[Notice]:
+    return restored(content.get("notes", ()), content.get("notices", ()))
+
+
 def discard_raw(receipt: Mapping[str, Any], settings: DataSettings) -> None:
     """Delete the downloads unless they are to be kept. Of the user's own copies, only our links go."""
     if settings.download.keep_raw:
@@ -63,16 +72,20 @@ def discard_raw(receipt: Mapping[str, Any], settings: DataSettings) -> None:
 @dataclass
 class Record:
     facts: dict[str, Any] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)  # shown as warnings in the report
+    notes: list[Notice] = field(default_factory=list)  # shown as warnings in the report
     reason: str | None = None  # why the session cannot be used
     failure: str | None = None  # what went wrong, where the next run is to try again
 
+    def __post_init__(self) -> None:
+        self.notes = [as_notice(note) for note in self.notes]
+
     @classmethod
     def of(cls, recording: str) -> "Record":
-        return cls(**read_versioned(record_of(recording)))
+        content = read_versioned(record_of(recording))
+        return cls(content.get("facts", {}), stored_notes(content), content.get("reason"), content.get("failure"))
 
     def write(self, recording: str) -> None:
-        write_versioned(record_of(recording), asdict(self))
+        write_versioned(record_of(recording), vars(self) | note_entries(self.notes))
 
 
 def prepare_or_skip(prepare: Callable[[Record], None], outputs: Sequence[str], failure: str | None = None) -> Record:
@@ -91,7 +104,7 @@ def prepare_or_skip(prepare: Callable[[Record], None], outputs: Sequence[str], f
     except Exception as error:
         if isinstance(error, MemoryError) or getattr(error, "errno", None):
             raise  # the machine's fault, which a cluster meets with a retry
-        warnings.warn(traceback.format_exc(), SpiderWarning, stacklevel=2)
+        warn_of(Notice("preparation_failed", traceback.format_exc()))
         record.failure = (
             f"Preparing {outputs[0]} met {type(error).__name__}: {error}. This is a fault in SPIDER; please report it "
             "with the job's log."
@@ -118,7 +131,7 @@ def download_or_put_off(download: Callable[[], None], receipt: str) -> None:
     try:
         download()
     except InputError as error:
-        warnings.warn(str(error), SpiderWarning, stacklevel=2)
+        warn_of(Notice("download_failed", str(error), sessions=(Path(receipt).stem,)))
         write_receipt(receipt, [], failure=str(error))
         if isinstance(error.__cause__, NoAnswerError):
             write_text(silences, f"{text_of_this_run(silences)}{receipt}\n")

@@ -4,7 +4,6 @@ import fcntl
 import re
 import shutil
 import sys
-import warnings
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Sequence
@@ -14,8 +13,9 @@ from typing import BinaryIO
 
 from tqdm import tqdm
 
-from spider_core.errors import InputError, SpiderWarning
+from spider_core.errors import InputError, warn_of
 from spider_core.io.files import atomic, checksum
+from spider_core.notices import Notice
 from spider_core.paper.data_settings import DownloadSettings
 from spider_core.paper.downloads.listings import ListedFile
 from spider_core.paper.downloads.web import RefusedError, TransientError, reply_to, total_size, with_retries
@@ -91,7 +91,7 @@ def fetch_from(
             target.unlink(missing_ok=True)
             target.symlink_to(copy.resolve())
             return Fetched(target)
-        warnings.warn(f"{copy} was not used: {fault}.", SpiderWarning, stacklevel=2)
+        warn_of(Notice("copy_not_used", f"{copy} was not used: {fault}."))
     partial = target.with_name(f".{target.name}.part")
     with partial.open("ab") as file:
         _lock(file, target)

@@ -95,7 +95,7 @@ def test_a_unit_on_electrodes_of_several_areas(tmp_path):
         content = with_units(with_electrodes(["A", "A", "B"]), electrodes=[[0, 1, 2]] * 4, **columns)
         return sp.read(written(content, tmp_path / "a.nwb"))
 
-    assert read().areas == ["A"] * 4 and "lie in several areas" in read().notes[0]
+    assert read().areas == ["A"] * 4 and "lie in several areas" in str(read().notes[0])
     peaks = [2, 0, 2, 1]
     for columns in ({"max_electrode": peaks}, {"waveform_mean": [np.tile(0.1 - np.eye(3)[i], (5, 1)) for i in peaks]}):
         recording = read(**columns)
@@ -106,8 +106,8 @@ def test_two_numberings_in_nwb_get_a_warning(tmp_path):
     path = written(with_units(with_electrodes(["A"]), unit_name=["1", "2", "3", "4"]), tmp_path / "a.nwb")
     table = write_rows(tmp_path / "t.tsv", [("name", "area"), *zip("1234", "WXYZ", strict=True)])
     recording = sp.read(path, channels=table)
-    assert recording.areas == list("WXYZ") and "differ from its ids" in recording.notes[0]
-    assert "No areas were found" in sp.read(path).notes[0]
+    assert recording.areas == list("WXYZ") and "differ from its ids" in str(recording.notes[0])
+    assert "No areas were found" in str(sp.read(path).notes[0])
 
 
 def test_rois_take_the_area_of_their_plane(tmp_path):
@@ -159,7 +159,7 @@ def test_phy_curation(tables, kept, warning, tmp_path):
     write_phy(tmp_path / "sorter_output", brain_region=list("ABCD"), **tables)
     recording = sp.read(tmp_path)
     assert recording.areas == ["ABCD"[i] for i in kept]
-    assert warning in recording.notes[0] if warning else not recording.notes
+    assert warning in str(recording.notes[0]) if warning else not recording.notes
 
 
 @pytest.mark.parametrize(("listed", "doubtful"), [("1234", False), ("0123", False), ("123", True)])
@@ -167,7 +167,7 @@ def test_a_table_is_joined_on_the_numbering_that_it_uses(listed, doubtful, tmp_p
     write_phy(tmp_path, si_unit_id=[1, 2, 3, 4], KSLabel=["good"] * 4)
     table = write_rows(tmp_path / "t.tsv", [("name", "area"), *zip(listed, "ABCD", strict=False)])
     recording = sp.read(tmp_path, channels=table)
-    assert "not on si_unit_id" in recording.notes[0] if doubtful else recording.areas == list("ABCD")
+    assert "not on si_unit_id" in str(recording.notes[0]) if doubtful else recording.areas == list("ABCD")
 
 
 def test_spikeinterface_sortings(tmp_path):
@@ -202,7 +202,7 @@ def test_alf_revisions_are_resolved_file_by_file(spikes, tmp_path):  # noqa: F81
     assert sp.read(tmp_path, series="#2023-01-01#").names == ["unit0", "unit1", "unit2"]
     for file in list(probe.rglob("*.pqt")):
         file.unlink()
-    assert len(sp.read(tmp_path).names) == 4 and "no quality marks" in sp.read(tmp_path).notes[0]
+    assert len(sp.read(tmp_path).names) == 4 and "no quality marks" in str(sp.read(tmp_path).notes[0])
 
 
 def test_options_and_columns_without_effect_are_named(tmp_path):
@@ -210,8 +210,8 @@ def test_options_and_columns_without_effect_are_named(tmp_path):
     rows = [("name", "x", "y", "z", "gain"), ("a", 1, 2, 3, 9), ("b", "n/a", "", "", 9), ("c", -4.5, 5, 6, 9)]
     recording = sp.read(tmp_path / "a.npy", fs=100, series="lfp", channels=write_rows(tmp_path / "t.tsv", rows))
     np.testing.assert_array_equal(recording.positions, [[1, 2, 3], [np.nan] * 3, [-4.5, 5, 6]])
-    assert "gain have no effect" in recording.notes[0] and "series is 'lfp'" in recording.notes[1]
+    assert "gain have no effect" in str(recording.notes[0]) and "series is 'lfp'" in str(recording.notes[1])
     content = with_units(with_electrodes(["A"]), location=list("ABCD"), quality=["noise", "good", "good", "good"])
     table = write_rows(tmp_path / "t.tsv", [("name", "include"), (0, "yes")])
     notes = sp.read(written(content, tmp_path / "a.nwb"), fs=30_000, channels=table).notes
-    assert "includes unit0, but the file rules" in notes[0] and "fs is 30000 Hz" in notes[1]
+    assert "includes unit0, but the file rules" in str(notes[0]) and "fs is 30000 Hz" in str(notes[1])

@@ -135,7 +135,7 @@ def test_an_edf_channel_at_another_rate_is_dropped(rate, tmp_path, rng):
     signals = [edfio.EdfSignal(column, 100, label=name) for column, name in zip(SAMPLES.T, NAMES, strict=True)]
     edfio.Edf([edfio.EdfSignal(rng.standard_normal(30 * rate), rate, label="odd"), *signals]).write(tmp_path / "a.edf")
     recording = sp.read(tmp_path / "a.edf")
-    assert recording.names == NAMES and "Dropped odd" in recording.notes[0]
+    assert recording.names == NAMES and "Dropped odd" in str(recording.notes[0])
     assert sp.cross_spectrum(recording).frequency[-1] == 50
     loaded = sp.Recording.from_mne(mne.io.read_raw(tmp_path / "a.edf", preload=True, verbose="error"))
     assert loaded.names == (NAMES if rate < 100 else ["odd"])

@@ -106,7 +106,7 @@ def test_cellexplorer_with_its_sidecars(save, rng):
     trains = [np.sort(rng.uniform(0, 20, count)) for count in (90, 100, 110, 120)]
     spikes = {"times": trains, "UID": [1.0, 2, 3, 4], "sr": 20_000.0, "spindices": np.ones((900, 2))}
     path = save("rat.spikes.cellinfo.mat", spikes=spikes | {"maxWaveformCh1": np.array([1, 2, 3, 3])})
-    assert "No areas were found" in sp.read(path).notes[0]
+    assert "No areas were found" in str(sp.read(path).notes[0])
     regions = {"CA3": {"channels": np.array([1, 2])}, "CA1": {"channels": 3}}
     save("rat.session.mat", session={"brainRegions": regions})
     assert sp.read(path).areas == ["CA3", "CA3", "CA1", "CA1"]

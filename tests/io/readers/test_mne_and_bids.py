@@ -82,7 +82,7 @@ def test_bids_channels_that_mne_upsamples_get_a_warning(tmp_path, rng):
     rows = [("name", "type", "units"), ("Fz", "EEG", "uV"), ("Pz", "EEG", "uV"), ("heart", "ECG", "uV")]
     write_rows(folder / "sub-1_task-a_channels.tsv", rows)
     recording = sp.read(tmp_path)
-    assert recording.names == ["Fz", "Pz"] and "upsampled them. Set max_frequency to 45 or" in recording.notes[0]
+    assert recording.names == ["Fz", "Pz"] and "upsampled them. Set max_frequency to 45 or" in str(recording.notes[0])
 
 
 def test_real_files(data):

@@ -96,7 +96,7 @@ def test_the_neuropixels_multiplexer_is_undone_once(tmp_path):
     assert np.ptp(samples, axis=1).max() < 0.005 * samples.max()
     corrected = write_spikeglx(tmp_path, waves, (0, 22, 35), catGTCmdline0="<CatGT -lf>")
     np.testing.assert_allclose(samples_of(sp.read(corrected)) / (0.6e6 / 512 / 250), waves, atol=1.1)
-    assert "multiplexer" in sp.read(write_spikeglx(tmp_path, imDatPrb_pn="new")).notes[0]
+    assert "multiplexer" in str(sp.read(write_spikeglx(tmp_path, imDatPrb_pn="new")).notes[0])
 
 
 def test_open_ephys_binary_with_lost_samples(tmp_path):
@@ -104,7 +104,7 @@ def test_open_ephys_binary_with_lost_samples(tmp_path):
     path = write_open_ephys(tmp_path, {"Acquisition_Board-100.Rhythm Data": (COUNTS, numbers, numbers / 1000)})
     for given in (path, path.parent, path.parents[2] / "structure.oebin", tmp_path):
         recording = sp.read(given)
-        assert recording.names == ["CH1", "CH2", "CH3"] and "lost 0.04 s in 1 place" in recording.notes[0]
+        assert recording.names == ["CH1", "CH2", "CH3"] and "lost 0.04 s in 1 place" in str(recording.notes[0])
     np.testing.assert_allclose(recording.intervals, [[0, 1.5], [1.5, 4.096]])
     np.testing.assert_allclose(samples_of(recording), as_neo_reads(neo.rawio.OpenEphysBinaryRawIO(tmp_path)), rtol=1e-6)
 
@@ -117,7 +117,7 @@ def test_open_ephys_probes_take_the_times_of_its_synchronizer(tmp_path):
     }
     write_open_ephys(tmp_path, streams)
     both = sp.Recording.combine(*(sp.read(tmp_path, series=name) for name in streams))
-    assert both.intervals[0] == pytest.approx([0.25, 4.096]) and "clock" not in " ".join(both.notes)
+    assert both.intervals[0] == pytest.approx([0.25, 4.096]) and "clock" not in " ".join(map(str, both.notes))
 
 
 def test_open_ephys_with_a_file_for_each_channel(tmp_path):

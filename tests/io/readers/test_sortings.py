@@ -39,7 +39,7 @@ def test_alf_joins_probes_and_takes_one_sorting_of_each(spikes, tmp_path):
     write_alf(tmp_path / "alf/probe00/pykilosort/#2024-05-06#", spikes, (1, 0, 0, 0))
     write_alf(tmp_path / "alf/probe01/pykilosort", spikes, (0, 1, 0, 0))
     recording = sp.read(tmp_path)
-    assert recording.names == ["probe00-unit0", "probe01-unit1"] and "#2024-05-06#" in recording.notes[0]
+    assert recording.names == ["probe00-unit0", "probe01-unit1"] and "#2024-05-06#" in str(recording.notes[0])
     assert sp.read(tmp_path, series="probe01").names == ["unit1"]
 
 

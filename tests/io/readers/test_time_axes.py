@@ -65,7 +65,7 @@ def test_text_and_dates_beside_a_continuous_recording(tmp_path):
     table.insert(0, "timestamp", pd.date_range("2024-05-06 10:00", periods=2000, freq="10ms"))
     table.to_csv(path := tmp_path / "a.csv", index=False)
     recording = sp.read(path)
-    assert recording.names == NAMES and "state, marker, moving hold text" in recording.notes[0]
+    assert recording.names == NAMES and "state, marker, moving hold text" in str(recording.notes[0])
     asleep = sp.cross_spectrum(sp.read(path, events="state", where="state=N2"))
     np.testing.assert_allclose(asleep.csd, spectrum_of(samples[1000:]).csd, atol=1e-9)
     np.testing.assert_allclose(sp.read(path, events="tone", epoch="0 0.5").intervals[:, 0], 1.5 + 3 * np.arange(7))
@@ -99,4 +99,4 @@ def test_recordings_cropped_differently_get_a_warning():
     raw = mne.io.RawArray(TRIALS[0].T, mne.create_info(NAMES, 100, "eeg"), verbose="error")
     first, second = raw.copy().pick("x1"), raw.copy().pick("x2")
     assert not sp.Recording.combine(*map(sp.Recording.from_mne, (first, second))).notes
-    assert "0, 0.05 s" in sp.Recording.combine(*map(sp.Recording.from_mne, (first, second.crop(0.05)))).notes[0]
+    assert "0, 0.05 s" in str(sp.Recording.combine(*map(sp.Recording.from_mne, (first, second.crop(0.05)))).notes[0])

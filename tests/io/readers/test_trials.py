@@ -89,7 +89,7 @@ def test_where(array):
     ]:
         np.testing.assert_allclose(sp.read(array, events=table, epoch="0 1", where=where).intervals[:, 0], ONSETS[rows])
     mistyped = table.assign(stimulus=["Left", *SIDES[1:]])
-    assert "left out stimulus=Left" in sp.read(array, events=mistyped, **LEFT).notes[0]
+    assert "left out stimulus=Left" in str(sp.read(array, events=mistyped, **LEFT).notes[0])
     for arguments, message in [
         ({"where": "side=left"}, "'side'.*onset, stimulus, hit, level"),
         ({"where": "stimulus=up"}, "Choose from: left, right"),
@@ -106,7 +106,7 @@ def test_where(array):
 def test_lost_trials_are_counted(array):
     recording = sp.read(array, events=[0.1, 2, 2.5, 4, 6, 8, 10, np.nan, 39.5], epoch=(-0.2, 0.8))
     np.testing.assert_allclose(recording.intervals[:, 0] + 0.2, [2, 4, 6, 8, 10])
-    assert recording.notes == (
+    assert tuple(map(str, recording.notes)) == (
         "Used 5 of 9 trials. Left out: 1 that have no time; 2 that run past the recording or into time that was not "
         "recorded; 1 that overlap an earlier trial.",
     )
@@ -125,7 +125,7 @@ def test_annotations_triggers_and_epochs(tmp_path):
     epochs.metadata = pd.DataFrame({"stimulus": SIDES})
     epochs.save(path := tmp_path / "a-epo.fif", verbose="error")
     whole = sp.read(path)
-    assert whole.conditions.tolist() == [0, 1] * 12 and "pooled" in whole.notes[0]
+    assert whole.conditions.tolist() == [0, 1] * 12 and "pooled" in str(whole.notes[0])
     assert_is_the_left_trials(left := sp.read(path, **LEFT))
     assert not left.notes
     assert_is_the_left_trials(narrowed(sp.read(path, where="condition=left"), (-0.2, 0.8)))
@@ -185,17 +185,17 @@ def test_spikes_kept_only_within_trials_are_not_silence_between(tmp_path, rng):
 def test_silence_that_no_table_explains_gets_a_warning(tmp_path, rng):
     trains = {f"u{i}": np.sort(rng.choice(ONSETS, 900) + rng.uniform(0, 1, 900)) for i in range(4)}
     np.savez(path := tmp_path / "a.npz", **trains)
-    assert "silent together" in sp.read(path).notes[0] and not sp.read(path, events=ONSETS, epoch="0 1").notes
+    assert "silent together" in str(sp.read(path).notes[0]) and not sp.read(path, events=ONSETS, epoch="0 1").notes
 
 
 def test_stored_epochs_that_overlap_are_counted():
     raw = annotated_raw()
     epochs = mne.Epochs(raw, mne.events_from_annotations(raw, verbose="error")[0], 1, -1, 2.5, None, verbose="error")
-    assert "11 of 12 epochs overlap" in sp.Recording.from_mne(epochs).notes[0]
+    assert "11 of 12 epochs overlap" in str(sp.Recording.from_mne(epochs).notes[0])
 
 
 def test_combining_keeps_the_trials_that_all_parts_hold(array, rng):
     trials = sp.read(array, events=ONSETS, epoch="-0.2 0.8")
     both = sp.Recording.combine(sp.Recording.from_spikes([np.sort(rng.uniform(0, 30, 300))], [(0, 30)], ["u"]), trials)
-    assert both.epoch == (-0.2, 0.8) and len(both.conditions) == 19 and "Left out 5 trial(s)" in both.notes[0]
+    assert both.epoch == (-0.2, 0.8) and len(both.conditions) == 19 and "Left out 5 trial(s)" in str(both.notes[0])
     np.testing.assert_allclose(both.intervals, trials.intervals[:19])

@@ -45,7 +45,7 @@ def test_both_copies_give_the_active_cells_of_the_spontaneous_epochs(services, t
     expected = np.vstack([traces[start:stop, [0, 2]] for start, stop in EPOCHS])
     np.testing.assert_allclose(recording.groups[0].read(0, 1340), expected, rtol=1e-6)
     assert (record.facts["cells"], record.facts["seconds"], record.facts["epochs"]) == (4, 44.5, 2)
-    assert "cells 4 (paper 227)" in record.notes[0]
+    assert "cells 4 (paper 227)" in str(record.notes[0])
     config = dataset_studies(services.settings())["calcium"].config
     spectrum = sp.cross_spectrum(recording, **config.part(SpectrumSettings))
     assert len(recording.intervals) == 2 and spectrum.sizes["frequency"] == 65 and spectrum.n_averages == 10 * 9

@@ -93,7 +93,7 @@ def test_an_unusable_session_is_skipped_with_its_reason(services, files, path, c
 def test_a_probe_that_stopped_early_is_left_out_with_a_warning(services, files):
     early = files[PROBE + "spikes.times.npy"] < ibl.START + 10
     record = prepared(services, files | {PROBE + name: files[PROBE + name][early] for name in SORTING_FILES[:2]})
-    assert set(record.facts["units"]) == {"CA1", "VISa"} and "probe00 was left out" in record.notes[0]
+    assert set(record.facts["units"]) == {"CA1", "VISa"} and "probe00 was left out" in str(record.notes[0])
 
 
 def test_sortings_are_never_mixed():
@@ -232,7 +232,7 @@ def test_a_stale_hash_is_noted_where_two_downloads_agree(services, archive, endi
     services.server.fail(ending[:-4], "corrupt")
     record = prepared(services)
     assert record.reason is None and len(record.notes) == 1
-    assert all(words in record.notes[0] for words in (ending, true, "0" * 32))
+    assert all(words in str(record.notes[0]) for words in (ending, true, "0" * 32))
     assert f"md5:{true}" in record.facts["checksums"].values()
 
 

@@ -65,9 +65,9 @@ def test_every_real_sidecar_set_over_synthetic_signals(data, tmp_path, patient):
 def test_the_odd_patients(data):
     assert len(REAL_FILES) == 1 + 50 and "sub-33" not in REAL_FILES
     pairs, _, _, record = real_pairs(data, "sub-37")
-    assert "DL1, DL2, DL3, DL4, which have no position" in record.notes[0]
+    assert "DL1, DL2, DL3, DL4, which have no position" in str(record.notes[0])
     pairs, _, _, record = real_pairs(data, "sub-13")
-    assert "Oc5, Oc6" in record.notes[0] and not {"Oc5", "Oc6"} & set(np.ravel(pairs))
+    assert "Oc5, Oc6" in str(record.notes[0]) and not {"Oc5", "Oc6"} & set(np.ravel(pairs))
     assert ("AHL1", "AHL2") in real_pairs(data, "sub-01")[0]  # whose group is n/a
 
 
@@ -113,7 +113,7 @@ def test_a_flagged_patient_is_skipped_unless_asked_for(start, change, flag):
     services, table = start("ieeg"), contacts_table(openneuro.REGIONS[1:5], change=change)
     assert flag in prepared(services, ieeg={"contacts": table}).reason
     kept = prepared(services, ieeg={"contacts": table, "keep_flagged": True, "regions": "all", "label_radius": 40})
-    assert kept.reason is None and flag in kept.notes[0]
+    assert kept.reason is None and flag in str(kept.notes[0])
 
 
 def test_labels_and_a_bids_folder_of_the_users_own(start):
@@ -123,7 +123,7 @@ def test_labels_and_a_bids_folder_of_the_users_own(start):
     table = write_rows(Path("given.csv"), [("patient", "name", "area"), *rows], ",")
     record = prepared(services, ieeg={"contacts": str(table), "bids": str(services.server.root / "ds003688")})
     assert record.facts["regions"] == {"Insula_L": 2, "my region": 2} and not services.server.requests
-    assert "E1, E2, E3, which ieeg.contacts does not list" in record.notes[0]
+    assert "E1, E2, E3, which ieeg.contacts does not list" in str(record.notes[0])
     write_rows(table, [("patient", "name", "area"), (2, "A01", "Insula_L")], ",")
     with pytest.raises(sp.InputError, match="sub-02 has no contact A01"):
         prepared(services, ieeg={"contacts": str(table)})
