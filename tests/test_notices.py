@@ -10,8 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import spider_core as sp
+from spider_core.analysis.leads.session_leads import has_false_phase
 from spider_core.errors import warn_of
 from spider_core.notices import GRAVITIES, UNCODED, Notice, restored
 from spider_core.paper.downloads.records import Record
@@ -21,6 +23,8 @@ from spider_core.report.page import render
 from spider_core.report.results import Results
 from spider_core.report.sessions import describe_session
 from spider_core.report.warning_groups import grouped
+from spider_core.spectra.lagged import VARIABLES
+from spider_core.spectra.stored_flags import has_average_reference
 from tests.helpers import NAMES, ROOT, driven
 
 STORED = ROOT / "tests/stored/v1"
@@ -153,6 +157,23 @@ def test_warnings_that_go_out_of_date_are_found_by_code():
     notes = Notice("unused_events", "One."), Notice("conditions_pooled", "Two.")
     spikes = replace(sp.Recording.from_spikes([[0.1, 0.7]], [(0, 3)], ["u"]), notes=notes)
     assert sp.Recording.combine(trials, spikes).notes == notes[1:] and unpooled(spikes).notes == notes[:1]
+
+
+def test_no_test_depends_on_the_words_of_a_new_spectrum(spectra):
+    spectrum = spectra["bonn"].drop_vars(VARIABLES)
+    old_reason = encode({"x": "redundant, as the channels sum to zero (an average reference)"})
+    reworded = spectrum.assign_attrs(steps=encode(["whitening"]), dropped=old_reason)
+    assert has_false_phase(reworded) and not has_average_reference(reworded)
+    xr.testing.assert_equal(sp.arrows(reworded), sp.arrows(spectrum))
+    plain = sp.cross_spectrum(sp.Recording.from_signals(driven(), 100, NAMES), prewhiten=False)
+    assert not has_false_phase(plain.assign_attrs(steps=spectrum.steps))
+
+
+def test_spectra_of_the_first_release_keep_their_stricter_tests():
+    old = sp.load(STORED / "s0.nc")
+    assert has_false_phase(old) and not has_false_phase(old.assign_attrs(steps="[]"))
+    dropped = encode({"x4": "redundant, as the channels sum to zero (an average reference)"})
+    assert has_average_reference(old.assign_attrs(dropped=dropped)) and not has_average_reference(old)
 
 
 def test_the_codes_in_the_source_are_those_of_the_catalogue():

@@ -8,6 +8,7 @@ import xarray as xr
 from spider_core.inference.study import Study
 from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import recorded
+from spider_core.spectra.stored_flags import has_average_reference
 
 _LEAK_MARGIN = 2.0  # the leak of an average reference reaches its estimate where the source is the dropped channel
 
@@ -24,12 +25,6 @@ def doubled_edges(spectrum: xr.Dataset, names: Sequence[str]) -> np.ndarray:
         if target in number and source in number:
             doubled[number[target], number[source]] = True
     return doubled
-
-
-def has_average_reference(spectrum: xr.Dataset) -> bool:
-    """Spectra of the first release say so only in the reason for a dropped channel."""
-    reasons = recorded(spectrum, "dropped", {}).values()
-    return bool(spectrum.attrs.get("average_reference")) or any("sum to zero" in reason for reason in reasons)
 
 
 def reference_leak(strength: np.ndarray) -> np.ndarray:

@@ -218,7 +218,7 @@
     matrix() {
       const edges = shownEdges(), named = (end) => edges.map((edge) => study.nodes[edge[end]]);
       const layers = Object.entries(study.at).map(([name, value]) => [
-        name === "strength" ? study.measure.replace(" ", "_") : name,
+        name === "strength" ? study.column : name,
         edges.map((edge) => Number(value(edge.target, edge.source).toPrecision(4))),
       ]);
       return { source: named("source"), target: named("target"), ...Object.fromEntries(layers) };

@@ -42,6 +42,7 @@ def explorer_payload(results: Results, positions: Positions, panels: Sequence[An
                 "frequencies": estimate.frequency.values.tolist(),
                 "layers": [[name, len(values)] for name, values in layers.items()],
                 "measure": "excess flow" if study.has_excess else "flow",
+                "column": "excess_flow" if study.has_excess else "flow",
                 "unit": "subject" if study.n_subjects else "session",
                 "units": study.own_leads.units if study.own_leads else [],
             }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from spider_core.analysis.flow.verdict import CONFOUNDS_TOPIC
 from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, contradictions
 from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS
 from spider_core.errors import listing
@@ -36,9 +37,9 @@ def summarize(results: Results) -> Summary:
     if not results.estimate.converged:
         summary.alerts.append("The estimate did not converge. Do not use its flow, edges or trophic levels.")
     for finding in recorded(results.verdict, "findings"):
-        if finding["topic"] == "Confounds" and finding["grade"] == "poor":
-            cause = finding["text"].partition(". ")[0]
-            summary.alerts.append(f"Confound. {cause}. So read no direction from flow; arrows allow for unequal noise.")
+        if finding["topic"] == CONFOUNDS_TOPIC and finding["grade"] == "poor":
+            cause = finding.get("alert", finding["text"])  # an earlier release stored only the text
+            summary.alerts.append(f"Confound. {cause} So read no direction from flow; arrows allow for unequal noise.")
     if results.arrows is None:
         summary.unsupported.append("Arrows were not computed.")
     else:

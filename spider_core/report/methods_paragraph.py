@@ -1,7 +1,6 @@
 """A methods paragraph for a paper, written from what was really done."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from spider_core import __version__
 from spider_core.errors import listing
@@ -35,34 +34,41 @@ _PHRASES = {
     "zero": "zeros",
 }
 
+Cite = Callable[[str], str]
+
 
 def methods_paragraph(results: Results) -> tuple[str, dict[str, str]]:
     """The text, and the works that it cites."""
-    sentences = list(_spectra(results))
+    cited = set()
+
+    def cite(work: str) -> str:
+        cited.add(work)
+        return f"({work})"
+
+    sentences = list(_spectra(results, cite))
     if results.conditions:
         sentences.append(f"The conditions {listing(results.conditions, 30)} were estimated apart, on one grid.")
     for part in (_estimate, _arrows, _statistics):
-        texts = {label: list(part(study)) for label, study in results.studies.items()}
+        texts = {label: list(part(study, cite)) for label, study in results.studies.items()}
         shared = [own for own in next(iter(texts.values())) if all(own in others for others in texts.values())]
         sentences += shared
         for label, own in texts.items():
             sentences += [f"In {label}, {text[0].lower()}{text[1:]}" for text in own if text not in shared]
     text = " ".join([*sentences, *_contrast(results)])
-    cited = re.findall(r"\(([^()]+)\)", text)
     return text, {key: title for key, title in REFERENCES.items() if key in cited}
 
 
-def _spectra(results: Results) -> Iterator[str]:
+def _spectra(results: Results, cite: Cite) -> Iterator[str]:
     settings, estimate = results.settings, results.estimate
     simulated = "simulated " if results.simulated else ""
     subjects = f" of {results.n_subjects} subject(s)" if results.n_subjects else ""
     yield (
         f"Directed information flow between {estimate.sizes['target']} nodes was estimated from "
         f"{len(results.sessions)} {simulated}session(s){subjects} with spider-pdc {__version__}, which "
-        "builds on SPIDER (Zhang and Takahashi)."
+        f"builds on SPIDER {cite('Zhang and Takahashi')}."
     )
     yield (
-        f"Multitaper cross-spectra (Thomson 1982) were computed up to {float(estimate.frequency[-1]):g} Hz in "
+        f"Multitaper cross-spectra {cite('Thomson 1982')} were computed up to {float(estimate.frequency[-1]):g} Hz in "
         f"non-overlapping windows of {settings['window']:g} s, with a time-bandwidth product of "
         f"{settings['time_bandwidth']:g} and {int(2 * settings['time_bandwidth']) - 1} tapers."
     )
@@ -76,7 +82,7 @@ def _spectra(results: Results) -> Iterator[str]:
         yield f"Each area was represented by {_PHRASES[settings['reduction'] or 'mean']}."
 
 
-def _estimate(results: Results) -> Iterator[str]:
+def _estimate(results: Results, cite: Cite) -> Iterator[str]:
     settings, estimate = results.settings, results.estimate
     if settings["method"] == "joint":
         noise = ", sensor noise" if settings["sensor_noise"] else ""
@@ -86,7 +92,7 @@ def _estimate(results: Results) -> Iterator[str]:
             "sessions by the Whittle likelihood with a group penalty on each edge."
         )
     elif settings["method"] == "per_session":
-        yield "Each session was factorized alone (Wilson 1972), and the results were averaged over sessions."
+        yield f"Each session was factorized alone {cite('Wilson 1972')}, and the results were averaged over sessions."
     elif settings["completion"] == "likelihood":
         yield (
             f"Spectra were {_PHRASES[settings['normalization']]}. At each frequency, one positive definite matrix was "
@@ -94,8 +100,11 @@ def _estimate(results: Results) -> Iterator[str]:
             + (", with priors taken from the data." if settings["penalty"] is None else ".")
         )
         if settings["penalty"]:
-            yield f"A graphical lasso (Friedman, Hastie and Tibshirani 2008) of {settings['penalty']:.3g} followed."
-        yield "The result was factorized with Wilson's algorithm (Wilson 1972)."
+            yield (
+                f"A graphical lasso "
+                f"{cite('Friedman, Hastie and Tibshirani 2008')} of {settings['penalty']:.3g} followed."
+            )
+        yield f"The result was factorized with Wilson's algorithm {cite('Wilson 1972')}."
     else:
         weighting = (
             "weighted by their numbers of averages" if settings["pooling"] == "weighted" else "with equal weights"
@@ -105,24 +114,27 @@ def _estimate(results: Results) -> Iterator[str]:
             yield f"{n_imputed} pairs never recorded together were filled in by {_PHRASES[settings['completion']]}."
         if penalty := float(estimate.penalty):
             yield (
-                "The result was regularised by a graphical lasso (Friedman, Hastie and Tibshirani 2008) with "
+                f"The result was regularised by a graphical lasso {cite('Friedman, Hastie and Tibshirani 2008')} with "
                 f"{'a median ' if settings['penalty'] is None else 'a '}penalty of {penalty:.2g}."
             )
         if estimate.inconsistent:
             yield "Further regularisation was needed to make the pooled matrix positive definite."
-        yield "It was factorized into its minimum-phase factors (Wilson 1972)."
-    yield "Flow is the integral of informational partial directed coherence (Takahashi, Baccalá and Sameshima 2010)."
+        yield f"It was factorized into its minimum-phase factors {cite('Wilson 1972')}."
+    yield (
+        f"Flow is the integral of informational partial directed coherence "
+        f"{cite('Takahashi, Baccalá and Sameshima 2010')}."
+    )
     if results.has_excess:
         yield "Edges were ranked by their flow less its noise floor."
 
 
-def _arrows(results: Results) -> Iterator[str]:
+def _arrows(results: Results, cite: Cite) -> Iterator[str]:
     if results.arrows is None:
         return
     yield (
         "Directions were tested for each pair that was recorded together, within sessions. An arrow required both a "
         "positive lead, which is time-reversed Granger causality, and Granger causality above its noise floor, with "
-        "jackknife standard errors and a false discovery rate of 5% (Benjamini and Hochberg 1995)."
+        f"jackknife standard errors and a false discovery rate of 5% {cite('Benjamini and Hochberg 1995')}."
     )
     if results.time_course is not None and "time_resolution" in results.time_course.attrs:
         window = results.time_course.attrs["time_resolution"]
@@ -143,8 +155,11 @@ def _contrast(results: Results) -> Iterator[str]:
     )
 
 
-def _statistics(results: Results) -> Iterator[str]:
-    yield "Hierarchy among co-observed pairs was measured by trophic incoherence (MacKay, Johnson and Sansom 2020)."
+def _statistics(results: Results, cite: Cite) -> Iterator[str]:
+    yield (
+        f"Hierarchy among co-observed pairs was measured by trophic incoherence "
+        f"{cite('MacKay, Johnson and Sansom 2020')}."
+    )
     if n_draws := results.hierarchy.attrs["n_null"]:
         swap = results.settings["null"] == "swap"
         null = "random swaps of each pair's directions" if swap else "estimates from partly time-reversed surrogates"
@@ -154,5 +169,5 @@ def _statistics(results: Results) -> Iterator[str]:
         used = recorded(results.significance, "settings")
         yield (
             f"Direct edges were tested in {edge_model(results)} against {used['n_null']} half-sample resamples within "
-            "sessions, with control of the false discovery rate (Benjamini and Hochberg 1995)."
+            f"sessions, with control of the false discovery rate {cite('Benjamini and Hochberg 1995')}."
         )

@@ -12,6 +12,7 @@ from spider_core.inference.factor import Factor, Network
 from spider_core.notices import Notice, as_notice
 from spider_core.recording.notes import encode, warning_attributes
 from spider_core.report.findings import arrow_rows, describe_contrast, summarize
+from spider_core.report.methods_paragraph import REFERENCES, methods_paragraph
 from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
 from spider_core.report.results import Results
@@ -170,6 +171,17 @@ def test_a_warning_about_a_whole_condition_gets_its_name(results):
     warned = replace(results, estimate=results.estimate.assign_attrs(warning_attributes(notices)))
     page = render(replace(results, conditions={"wake": warned}))
     assert "In wake: Session-like words." in page and "In wake: Session b" not in page and HOSTILE not in page
+
+
+def test_a_confounds_alert_is_its_own_field(results):
+    confound = {"topic": "Confounds", "grade": "poor", "text": "Other words. Details.", "alert": "Rates. They differ."}
+    (alert,) = summarize(replace(results, verdict=results.verdict.assign_attrs(findings=encode([confound])))).alerts
+    assert alert.startswith("Confound. Rates. They differ. So read")
+
+
+def test_the_methods_list_the_works_that_they_cite(results):
+    text, works = methods_paragraph(results)
+    assert "Wilson 1972" in works and set(works) == {work for work in REFERENCES if f"({work})" in text}
 
 
 def test_a_sessions_row_says_where_windows_were_skipped(results, spectra):

@@ -19,6 +19,7 @@ from spider_core.threads import own_threads
 
 Grade = Literal["good", "weak", "poor", "unknown"]
 
+CONFOUNDS_TOPIC = "Confounds"  # stored verdicts are searched for it
 RELIABLE, WEAK = 0.7, 0.4  # correlations
 _SHARED = 0.3
 _DRIFTING, _DRIFT_CHANCE = 2.0, 0.005  # with many pairs, a change that does not matter is significant too
@@ -29,6 +30,7 @@ class Finding:
     topic: str
     grade: Grade
     text: str
+    alert: str = ""  # the part of the text that a report puts before everything else
 
 
 @lists_settings(EstimateSettings)
@@ -139,10 +141,11 @@ def _confounds(found: xr.Dataset, repeats: bool) -> Finding:
     details = f"{reversal} How far levels and net flow follow {correlations}." if tested else reversal
     # Net flow that is only noise is unrelated to its reversal. Net flow that repeats has no such excuse.
     if found.confounded.any() or persists > (0 if repeats else PERSISTS):
-        return Finding("Confounds", "poor", f"{_confounded_by(found)}. {details}")
+        alert = f"{_confounded_by(found)}."
+        return Finding(CONFOUNDS_TOPIC, "poor", f"{alert} {details}", alert)
     if persists >= TURNS_OVER:
-        return Finding("Confounds", "weak", f"Net flow does not clearly turn over with time. {details}")
-    return Finding("Confounds", "good", f"None was found. {details}")
+        return Finding(CONFOUNDS_TOPIC, "weak", f"Net flow does not clearly turn over with time. {details}")
+    return Finding(CONFOUNDS_TOPIC, "good", f"None was found. {details}")
 
 
 def _direction(found: xr.Dataset) -> Finding:

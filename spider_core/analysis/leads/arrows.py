@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.counted_twice import has_average_reference
 from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.analysis.flow.significance import benjamini_hochberg
 from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured, Tally
@@ -21,6 +20,7 @@ from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
+from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
 
 FALSE_DISCOVERY_RATE = 0.05

@@ -5,11 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.counted_twice import doubled_edges, has_average_reference
+from spider_core.analysis.counted_twice import doubled_edges
 from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.analysis.leads import like_with_like as alike
 from spider_core.analysis.leads.arrows import adjusted_p_values
-from spider_core.analysis.leads.differences import FLOW, LEAD, Differences, differences, unlike_signals
+from spider_core.analysis.leads.differences import (
+    FLOW,
+    LEAD,
+    NOT_TOGETHER,
+    TOO_FEW_SUBJECTS,
+    Differences,
+    differences,
+    unlike_signals,
+)
 from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured
 from spider_core.analysis.leads.pair_rows import PairRows
 from spider_core.analysis.leads.session_leads import session_leads
@@ -23,6 +31,7 @@ from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.spectra.lagged import VARIABLES
+from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
 
 
@@ -292,7 +301,7 @@ def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> li
         )
     reasons, counts = np.unique(result.reason.values, return_counts=True)
     untested = {str(reason): count for reason, count in zip(reasons, counts, strict=True)}
-    untested = {reason: count for reason, count in untested.items() if reason not in ("", "not recorded together")}
+    untested = {reason: count for reason, count in untested.items() if reason not in ("", NOT_TOGETHER)}
     if untested:
         listed = "; ".join(f"{reason} ({count})" for reason, count in untested.items())
         notes.append(
@@ -301,7 +310,7 @@ def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> li
                 f"Some directed pairs could not be compared: {listed}. The variable reason names them.",
             )
         )
-    if "too few subjects" in untested and result.p_value.isnull().all():
+    if TOO_FEW_SUBJECTS in untested and result.p_value.isnull().all():
         notes.append(
             Notice(
                 "too_few_subjects",

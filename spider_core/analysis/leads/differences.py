@@ -16,6 +16,8 @@ AT_ZERO_LAG, AT_BEST_LAG, TARGET_COMPONENTS, SOURCE_COMPONENTS, TARGET_CLARITY, 
 _LAGGED_PEAK = 1.5
 _LINEAR_RANGE = 3.0  # standard errors. A root's bias is then under a twelfth of one.
 _UNEQUAL_CLARITY = np.log(1.1)
+# The values of `reason` that other code asks for.
+NOT_TOGETHER, TOO_FEW_SUBJECTS = "not recorded together", "too few subjects"
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,9 @@ def differences(rows: PairRows, n_pairs: int, population: bool) -> Differences:
 
     unequal = np.abs(traits[0] - traits[1])[:, [TARGET_CLARITY, SOURCE_CLARITY]].max(axis=1) > _UNEQUAL_CLARITY
     causes = {
-        "not recorded together": counts.max(axis=0) == 0,
+        NOT_TOGETHER: counts.max(axis=0) == 0,
         "recorded in one condition only": counts.min(axis=0) == 0,
-        "too few subjects": population & ~has_scatter,
+        TOO_FEW_SUBJECTS: population & ~has_scatter,
         "too few folds": np.isnan(p_value[:, 0, 0]),
         "unequal spike counts in too few sessions": unequal & ~has_scatter,
     }

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.counted_twice import doubled_edges, has_average_reference, reference_leak
+from spider_core.analysis.counted_twice import doubled_edges, reference_leak
 from spider_core.analysis.leads.pairwise_granger import choose_orders, pairwise_granger
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.normalization import minimum_phase_factor
@@ -18,6 +18,7 @@ from spider_core.measures.flow import band_weights
 from spider_core.recording.notes import recorded
 from spider_core.spectra.dataset import diagonal, scaled, unpack
 from spider_core.spectra.lagged import LAGS, VARIABLES, as_correlations, lagged_covariance
+from spider_core.spectra.stored_flags import has_average_reference, was_prewhitened
 from spider_core.threads import parallel_map
 
 _LOWEST_ORDER = 8
@@ -120,4 +121,4 @@ def has_false_phase(spectrum: xr.Dataset) -> bool:
     Of two nodes that share a rhythm, the noisier then seems to lead, while the cleaner seems to drive. So an arrow from
     such a spectrum must also be the stronger of the pair's two directions.
     """
-    return VARIABLES[0] not in spectrum and "autoregressive prewhitening" in recorded(spectrum, "steps")
+    return VARIABLES[0] not in spectrum and was_prewhitened(spectrum)

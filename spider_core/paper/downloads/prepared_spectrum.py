@@ -22,6 +22,7 @@ def compute_prepared_spectrum(
         warn(spectrum, record.notes)
     elif skip_unusable:
         spectrum = xr.Dataset(attrs={"content": "skipped session", "reason": record.reason, "session": session})
+        spectrum.attrs["failed"] = int(bool(record.failure))
     else:
         raise InputError(f"Session {session}: {record.reason}")
     save(spectrum.assign_attrs(preparation=encode(record.facts)), output)

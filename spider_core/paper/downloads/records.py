@@ -13,7 +13,7 @@ from spider_core.io.readers.failures import is_passing
 from spider_core.notices import Notice, as_notice, restored
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.public_studies import record_of
-from spider_core.paper.downloads.setbacks import FAILED, text_of_this_run
+from spider_core.paper.downloads.setbacks import text_of_this_run
 from spider_core.paper.downloads.web import NoAnswerError
 
 _MOST_SILENCES = 3
@@ -110,7 +110,7 @@ def prepare_or_skip(prepare: Callable[[Record], None], outputs: Sequence[str], f
             "with the job's log."
         )
     if record.failure:
-        record.reason = FAILED + record.failure
+        record.reason = f"it failed, and the next run tries it again. {record.failure}"
     for output in outputs if record.reason else ():
         write_text(output, "")
     record.write(outputs[0])

@@ -10,8 +10,6 @@ from pathlib import Path
 from spider_core.io.files import PathLike
 from spider_core.pipeline.made_from import PLANNED
 
-FAILED = "it failed, and the next run tries it again. "  # starts the reason of such a session
-
 
 def failure_in(path: PathLike) -> str | None:
     """The cause that a receipt or record holds, if there is such a file."""

@@ -15,7 +15,6 @@ from spider_core.io.tables import read_table
 from spider_core.paper.common.provenance import labelled
 from spider_core.paper.downloads.public_studies import mice_of
 from spider_core.paper.downloads.records import Record
-from spider_core.paper.downloads.setbacks import FAILED
 from spider_core.paper.figure_sizes import PaperSizes
 from spider_core.paper.recordings.arrows_analysis import ARROW_EDGE, arrows_analysis
 from spider_core.paper.recordings.calcium_analysis import calcium_analysis
@@ -46,7 +45,7 @@ class Run:
     def save(self, analysis: xr.Dataset, origin: str, method: str, output: str, stand_in: bool = False) -> None:
         stand_in = stand_in or self.stand_in
         origin = f"In place of {origin}" if stand_in else origin
-        failed = [name for name, reason in recorded(analysis, "skipped", {}).items() if reason.startswith(FAILED)]
+        failed = recorded(analysis, "failed_sessions")
         facts = (self.changed_sizes, self.seed, method, stand_in, self.other_data, failed)
         save(labelled(analysis, origin, *facts), output)
 

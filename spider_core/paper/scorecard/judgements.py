@@ -70,12 +70,16 @@ def _why_no_value(claim: Claim, analysis: xr.Dataset) -> str:
 
 def _behind(analysis: xr.Dataset) -> tuple[str, str]:
     """The data in words, and any reasons why they can neither confirm nor contradict the paper."""
+    found = doubts_about(analysis)
+    caution = [f"Caution: {analysis.attrs['caution'].removesuffix('.')}"] if analysis.attrs["caution"] else []
+    return ". ".join([*found, analysis.attrs["origin"], *caution]), ". ".join(found)
+
+
+def doubts_about(analysis: xr.Dataset) -> list[str]:
     doubts = {
         "stand_in": "STAND-IN DATA",
         "other_data": "Not the paper's data",
         "reduced": "Not the paper's sizes",
         "incomplete": "Some sessions failed",
     }
-    found = [text for flag, text in doubts.items() if analysis.attrs.get(flag)]
-    caution = [f"Caution: {analysis.attrs['caution'].removesuffix('.')}"] if analysis.attrs["caution"] else []
-    return ". ".join([*found, analysis.attrs["origin"], *caution]), ". ".join(found)
+    return [text for flag, text in doubts.items() if analysis.attrs.get(flag)]

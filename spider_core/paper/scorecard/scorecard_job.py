@@ -13,14 +13,15 @@ from spider_core.io.files import FORMAT_VERSION, PathLike, write_text
 from spider_core.io.storage import load
 from spider_core.io.tables import write_result_table
 from spider_core.paper.figure_list import COMPANION, TITLES
-from spider_core.paper.scorecard.judgements import VERDICTS, Score, score
+from spider_core.paper.scorecard.judgements import VERDICTS, Score, doubts_about, score
 
 
 def write_scorecard(
     analyses: Sequence[PathLike], table: PathLike, page: PathLike, absent: Mapping[str, Sequence[str]] = {}
 ) -> None:
     """`absent` holds the analyses that could not be made, each with the causes."""
-    failures = {Path(path).stem: " ".join(causes[:3]) for path, causes in absent.items()}
+    causes = {Path(path).stem: own[:3] for path, own in absent.items()}
+    failures = {name: " ".join(own) for name, own in causes.items()}
     stored = {Path(path).stem: load(path) for path in analyses}
     rows = score(stored, failures)
     header = [field.name for field in fields(Score)]
@@ -34,8 +35,14 @@ def write_scorecard(
         style=(files("spider_core.report") / "report.css").read_text("utf-8"),
         format_version=FORMAT_VERSION,
         counts={verdict: counts[verdict] for verdict in VERDICTS},
-        stand_in=any(analysis.attrs["stand_in"] for analysis in stored.values()),
-        failed_companions={title: failures.get(figure + COMPANION) for figure, title in TITLES.items()},
+        stand_ins={name for name, analysis in stored.items() if analysis.attrs["stand_in"]},
+        # The others say above their table why no claim was run.
+        comparable={name for name, analysis in stored.items() if not doubts_about(analysis)},
+        failed_companions={
+            figure: failures[figure + COMPANION]
+            for figure in TITLES
+            if set(causes.get(figure + COMPANION, ())) - set(causes.get(figure, ()))
+        },
         figures={title: [row for row in rows if row.figure == figure] for figure, title in TITLES.items()},
     )
     write_text(page, html)
