@@ -4,18 +4,24 @@ from functools import partial
 from pathlib import Path
 
 import pytest
+import xarray as xr
 
 import spider_core as sp
 from spider_core.io.files import write_text
+from spider_core.io.storage import load, save
 from spider_core.paper.downloads import ibl_session
 from spider_core.paper.downloads.ibl_files import download_session, shared_catalogue
 from spider_core.paper.downloads.listings import paper_sessions
+from spider_core.paper.downloads.prepared_spectrum import compute_prepared_spectrum
 from spider_core.paper.downloads.public_studies import dataset_studies
 from spider_core.paper.downloads.records import Record, download_or_put_off, prepare_or_skip
 from spider_core.paper.downloads.setbacks import failure_in
 from spider_core.paper.downloads.web import get_json, with_retries
+from spider_core.paper.recordings.recording_jobs import Run
 from spider_core.paper.shortfall import Shortfall, UnfinishedJob
+from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
 from spider_core.pipeline.made_from import PLANNED
+from tests.helpers import driven, spectrum_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spider_core.SpiderWarning")
 
@@ -105,3 +111,15 @@ def test_each_missing_file_is_traced_to_its_own_cause(tmp_path, monkeypatch):
     assert shortfall.causes(["figures/a.png"]) == {"The server said no.": "download.log"}
     assert "analyse did not finish" in next(iter(shortfall.causes(["b.nc"])))
     assert "Not made: b.nc, figures/a.png, because" in shortfall.last_lines()
+
+
+def test_a_figure_names_the_sessions_that_failed_whatever_their_reasons_say(tmp_path):
+    files = [str(tmp_path / f"{name}.nc") for name in ("good", "failed", "unusable")]
+    save(spectrum_of(driven()).assign_attrs(session="good"), files[0])
+    records = {"failed": Record(reason="Any words.", failure="No answer."), "unusable": Record(reason="it failed")}
+    for (name, record), file in zip(records.items(), files[1:], strict=True):
+        record.write(recording := str(tmp_path / f"{name}.nwb"))
+        compute_prepared_spectrum(name, [{"path": recording}], {}, True, file)
+    analysis = with_origin(xr.Dataset(), usable_spectra(files, with_folds=False)[1])
+    Run({}, 0, False, False).save(analysis, "Simulated", "paper", str(tmp_path / "analysis.nc"))
+    assert load(tmp_path / "analysis.nc").attrs["caution"] == "Made without failed, which failed."
