@@ -61,7 +61,7 @@ def check_session(session: str, sources: list[Source], settings: SpectrumSetting
     if found.problems:
         return found
     found.notes = [
-        *recording.notes,
+        *map(str, recording.notes),
         *{str(item.message) for item in caught if item.category is SpiderWarning},
     ]
     found.nodes = [node for group in recording.groups for node in members(group)]

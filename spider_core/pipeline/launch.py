@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any, NoReturn
 
 import yaml
 
-from spider_core.errors import InputError, SpiderWarning, blaming
+from spider_core.errors import InputError, blaming, warn_of
 from spider_core.io.files import write_text
 from spider_core.io.tables import read_text
 from spider_core.pipeline import workers
@@ -32,7 +31,7 @@ def gather_config(
         with blaming(f"Config {file}"):
             text, notes = read_text(file)
             for note in notes:
-                warnings.warn(note, SpiderWarning, stacklevel=2)
+                warn_of(note)
             values = _parse(text) or {}
             if not isinstance(values, dict):
                 raise InputError("it must hold lines of the form 'name: value', with a space after the colon.")

@@ -3,15 +3,15 @@
 import difflib
 import re
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spider_core.errors import InputError, SpiderWarning, blaming, listing
+from spider_core.errors import InputError, blaming, listing, warn_of
 from spider_core.io.tables import MISSING, Row, read_table
+from spider_core.notices import Notice
 
 _FILE_COLUMNS = ("session", "path", "channels", "fs", "start", "stop", "series")
 _TRIAL_COLUMNS = ("events", "epoch", "where")
@@ -103,9 +103,14 @@ def read_session_table(table: Path) -> SessionTable:
             raise InputError("\n  ".join(problems))
         names = _spectrum_names(parts)
     if subjects and (unknown := [name for name in sources if name not in subjects]):
-        _warn(
-            f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too "
-            "confident. Fill in the column subject."
+        warn_of(
+            Notice(
+                "missing_subjects",
+                f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too "
+                "confident.",
+                "Fill in the column subject.",
+                sessions=tuple(unknown),
+            )
         )
     return SessionTable(
         {names[part]: own for part, own in parts.items()},
@@ -121,13 +126,15 @@ def _rows(table: Path) -> list[Row]:
     header = {name for row in rows for name in row.cells}
     for name in sorted(header - set(COLUMNS)):
         if near := difflib.get_close_matches(name, set(_DESIGN_COLUMNS) - header, n=1, cutoff=0.8):
-            _warn(f"{table.name}: the column '{name}' is ignored. If it is meant as '{near[0]}', rename it.")
+            warn_of(
+                Notice(
+                    "unused_columns",
+                    f"{table.name}: the column '{name}' is ignored.",
+                    f"If it is meant as '{near[0]}', rename it.",
+                )
+            )
     design = [name for name in _DESIGN_COLUMNS if name in header]
     return read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design]) if design else rows
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SpiderWarning, stacklevel=1)
 
 
 def _spectrum_names(parts: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:

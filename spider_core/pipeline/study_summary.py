@@ -104,7 +104,7 @@ def _coverage(coverage: Coverage) -> Iterator[str]:
         f"{len(coverage.nodes)} nodes. {n_seen} of {len(counts)} pairs are recorded together "
         f"({1 - n_seen / max(len(counts), 1):.0%} missing), {np.count_nonzero(counts == 1)} of them only once."
     )
-    yield from near_duplicates(coverage.nodes)
+    yield from map(str, near_duplicates(coverage.nodes))
     if len(groups) > 1:
         members = "; ".join(f"({listing(group, 12)})" for group in groups)
         yield f"No session links these {len(groups)} groups, so there is no flow between them: {members}."

@@ -5,8 +5,6 @@ import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 
-from spider_core.report.warning_groups import warning_kind
-
 _MOST_KINDS = 10
 _WIDTH = 220
 
@@ -21,6 +19,12 @@ def logged_warnings(folders: Iterable[str], since: float) -> list[str]:
                 for message in re.findall(r"^Warning: (.+)", log.read_text("utf-8", "replace"), re.MULTILINE):
                     found[folder, subject + message] = f"{folder}: {subject}{message}".removeprefix(": ")
     return list(found.values())
+
+
+def warning_kind(message: str) -> str:
+    """A log holds only texts. Each starts with names, and ends in words that vary only in their numbers."""
+    ending = re.split(r"[.:] ", message)[-1]
+    return " ".join(re.findall(r"[^\W\d]+", ending)[-6:])
 
 
 def counted(messages: Iterable[str]) -> list[str]:

@@ -13,6 +13,7 @@ from spider_core.analysis.leads.like_with_like import on_grid
 from spider_core.io.files import atomic
 from spider_core.io.storage import load, save
 from spider_core.io.tables import write_result_table
+from spider_core.notices import Notice
 from spider_core.recording.notes import warn
 
 
@@ -50,5 +51,5 @@ def _on_grid(spectrum: xr.Dataset, grid: np.ndarray) -> xr.Dataset:
     result = on_grid(spectrum, grid)
     if spectrum.frequency[-1] > 1.01 * grid[-1]:
         note = f"Cut to {grid[-1]:g} Hz, which every session of every condition reaches."
-        warn(result, [f"{note} Set max_frequency to choose the range yourself."])
+        warn(result, [Notice("frequency_range_cut", note, "Set max_frequency to choose the range yourself.")])
     return result

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.leads.contrast import compared
+from spider_core.analysis.leads.differences import NOT_TOGETHER
 from spider_core.io.storage import save
 from spider_core.io.tables import write_result_table
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
-from spider_core.recording.notes import encode, recorded
+from spider_core.recording.notes import encode, notices_of, recorded, warning_attributes
 from spider_core.settings import Bands
 
 _TESTS = ("difference", "p_value", "q_value", "lead_difference", "lead_p_value", "lead_q_value")
@@ -40,18 +41,18 @@ def _stacked(results: list[xr.Dataset]) -> xr.Dataset:
     first, second = np.array([result.condition.values for result in results]).T
     parts = [result.assign_coords(condition=["first", "second"]) for result in results]
     stacked = xr.concat(parts, "comparison", data_vars="all", coords="minimal", compat="override", join="outer")
-    notes = dict.fromkeys(note for result in results for note in recorded(result, "warnings"))
+    notes = dict.fromkeys(note for result in results for note in notices_of(result))
     return stacked.assign_coords(
         comparison=[f"{one} - {other}" for one, other in zip(first, second, strict=True)],
         first=("comparison", first),
         second=("comparison", second),
-    ).assign_attrs(compare=encode([recorded(own, "compare") for own in results]), warnings=encode(list(notes)))
+    ).assign_attrs(compare=encode([recorded(own, "compare") for own in results]), **warning_attributes(notes))
 
 
 def _rows(result: xr.Dataset) -> Iterator[list[object]]:
     """Pairs that any session saw: over all frequencies, and then band by band, the surest first."""
     nodes, sides, reason = result.target.values, result.condition.values.tolist(), result.reason.values
-    target, source = np.nonzero((reason != "not recorded together") & ~np.eye(len(nodes), dtype=bool))
+    target, source = np.nonzero((reason != NOT_TOGETHER) & ~np.eye(len(nodes), dtype=bool))
     design = [*result.n_subjects.values, result.paired.values, reason]
     spans = [("all", [result[name].values for name in _TESTS])]
     spans += [(band, [result[f"band_{name}"].sel(band=band).values for name in _TESTS]) for band in result.band.values]

@@ -32,11 +32,14 @@ def usable_spectra(paths: Sequence[str], with_folds: bool) -> tuple[StoredSpectr
         "skipped": encode(skipped),
         "spectrum_settings": attributes[usable[0]]["settings"],
     }
+    if failed := [own["session"] for own in attributes.values() if own.get("failed")]:
+        origin["failed_sessions"] = encode(failed)  # of the skipped ones, those that the next run tries again
     return StoredSpectra(usable, with_folds), origin
 
 
 def with_origin(dataset: xr.Dataset, parent: Mapping[Any, Any]) -> xr.Dataset:
-    return dataset.assign_attrs({key: parent[key] for key in ("inputs", "skipped", "spectrum_settings")})
+    keys = ("inputs", "skipped", "failed_sessions", "spectrum_settings")
+    return dataset.assign_attrs({key: parent[key] for key in keys if key in parent})
 
 
 def stitch_cube(spectra: Sequence[str], settings: Values, skip_unusable: bool, output: str) -> None:

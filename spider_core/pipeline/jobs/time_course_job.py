@@ -8,6 +8,7 @@ import xarray as xr
 from spider_core.analysis.time_course import course_of, lay_time_windows
 from spider_core.errors import InputError
 from spider_core.io.storage import load, read_attributes, save
+from spider_core.notices import Notice
 from spider_core.pipeline.jobs.estimate_jobs import Values, with_origin
 from spider_core.pipeline.jobs.spectrum_job import open_session
 from spider_core.pipeline.session_table import Source
@@ -35,5 +36,5 @@ def follow_in_time(
         course = course_of(recordings, windows, top, subjects, bands, {"max_frequency": top, **settings})
     except InputError as error:
         course = xr.Dataset(attrs={"content": "time course", "untested": str(error)})
-        warn(course, [f"There is no time course. {error}"])
+        warn(course, [Notice("no_time_course", f"There is no time course. {error}")])
     save(with_origin(course, origin), output)
