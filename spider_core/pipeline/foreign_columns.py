@@ -11,7 +11,6 @@ import unicodedata
 import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain
-from os.path import isfile as is_file
 from pathlib import Path
 
 from spider_core.errors import InputError, listing
@@ -66,7 +65,8 @@ def _of_trials(rows: Sequence[Row], folder: Path) -> dict[str, tuple[str, str]]:
     """Where one of the three columns is in SPIDER's syntax, or nearly, the others are meant to be."""
     events, epochs, wheres = (_values(rows, column) for column in ("events", "epoch", "where"))
     if (
-        any(_FILE_LIKE.search(text) or _is_near(text, _TABLE_NAMES) or is_file(folder / text) for text in events)
+        any(_FILE_LIKE.search(text) or _is_near(text, _TABLE_NAMES) for text in events)
+        or any(os.path.isfile(folder / text) for text in events)  # noqa: PTH113 (Path raises on odd text)
         or any(len(re.findall(_NUMBER, text)) == 2 and not re.search(r"[a-z]{3}", text.lower()) for text in epochs)
         or any(re.search(r"\w\s*(!=|[=<>])", text) for text in wheres)
         or _name_labels_of_events(rows, folder)

@@ -14,6 +14,7 @@ from typing import IO, NoReturn
 
 from spider_core.errors import InputError, SpiderWarning
 from spider_core.io.files import remove_partial_files
+from spider_core.notices import UNCODED
 from spider_core.pipeline import machine
 
 _FAILED = "Error: "
@@ -47,7 +48,7 @@ def job(logs: Sequence[str]) -> Iterator[None]:
     started, log = time.monotonic(), Path(logs[0])
     with warnings.catch_warnings():
         warnings.simplefilter("always", SpiderWarning)
-        warnings.showwarning = lambda message, *_, **__: _append(log, f"Warning: {message}")
+        warnings.showwarning = lambda message, *_, **__: _append(log, _warning_line(message))
         try:
             log.parent.mkdir(parents=True, exist_ok=True)
             log.write_text("")
@@ -58,6 +59,11 @@ def job(logs: Sequence[str]) -> Iterator[None]:
             log_failure(log, cause_of(error))
             sys.exit(1)
         _append(log, f"Finished in {time.monotonic() - started:.1f} s.")
+
+
+def _warning_line(message: Warning | str) -> str:
+    """With its code, by which `spider run` counts it."""
+    return f"Warning: {' '.join(str(message).split())} [{getattr(message, 'code', UNCODED)}]"
 
 
 def _append(log: Path, text: str) -> None:

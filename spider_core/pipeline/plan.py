@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from spider_core.errors import InputError, suggestion
+from spider_core.notices import Notice
 from spider_core.pipeline.config import Config
 from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
 from spider_core.pipeline.session_table import Sessions, read_session_table
@@ -27,6 +28,7 @@ class StudyPlan:
     sessions: Sessions
     config: Config
     home: str | None = None  # the folder of the user's table; None where the workflow makes the recordings
+    notices: tuple[Notice, ...] = ()  # about the table
     simulated: bool = False
     truth: str | None = None
     quick_edge_test: bool = False  # test edges with the estimate's own method, and spare the search for a joint model
@@ -110,6 +112,7 @@ def own_study(config: Config) -> StudyPlan:
         found.sessions,
         config,
         home=str(table.expanduser().absolute().parent),
+        notices=tuple(found.notices),
         subjects=found.subjects,
         table_names=found.table_names,
         comparisons=_comparisons(config, labels),

@@ -2,14 +2,14 @@
 
 import difflib
 import unicodedata
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from spider_core.errors import InputError, SpiderWarning, blaming, listing
+from spider_core.errors import InputError, blaming, listing, warn_of
 from spider_core.io.tables import MISSING, Row, read_table
+from spider_core.notices import Notice
 from spider_core.pipeline.foreign_columns import NO_CONDITION, foreign_columns, is_file_name
 from spider_core.pipeline.sources import EVENT_FILE, TRIAL_COLUMNS, Source, split_events
 
@@ -29,6 +29,7 @@ class SessionTable:
     subjects: dict[str, str] | None  # this and the next two have the keys of `sessions`
     conditions: dict[str, str] | None
     table_names: dict[str, str]  # as in the column `session`
+    notices: list[Notice]
 
 
 def read_sessions(table: Path) -> Sessions:
@@ -39,7 +40,7 @@ def read_session_table(table: Path) -> SessionTable:
     """Each session's sources, with absolute paths, and its labels. All faulty rows are named at once."""
     table = table.expanduser().absolute()
     with blaming(f"Session table {table}"):
-        rows = _rows(table)
+        rows, notices = _rows(table)
         labels = {row["condition"].lower() for row in rows}
         has_conditions = bool(labels - MISSING) or len(labels - NO_CONDITION) > 1
         parts: dict[tuple[str, str], list[Source]] = {}
@@ -67,36 +68,38 @@ def read_session_table(table: Path) -> SessionTable:
             raise InputError("\n  ".join(problems))
         names = _spectrum_names(parts)
     if subjects and (unknown := [name for name in sources if name not in subjects]):
-        _warn(
-            f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too "
-            "confident. Fill in the column subject."
+        cause = (
+            f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too confident."
         )
+        notices.append(Notice("missing_subjects", cause, "Fill in the column subject.", tuple(unknown)))
+    for notice in notices:
+        warn_of(notice)
     return SessionTable(
         {names[part]: own for part, own in parts.items()},
         {names[part]: subjects.get(part[0], UNKNOWN_SUBJECT) for part in parts} if subjects else None,
         {names[part]: part[1] for part in parts} if has_conditions else None,
         {names[part]: part[0] for part in parts},
+        notices,
     )
 
 
-def _rows(table: Path) -> list[Row]:
+def _rows(table: Path) -> tuple[list[Row], list[Notice]]:
     """Without the columns that only share, or nearly share, the name of one of the design. Such tables always ran."""
     rows = read_table(table, _FILE_COLUMNS[:2], _FILE_COLUMNS[2:])
-    header = {name for row in rows for name in row.cells}
+    notices, header = [], {name for row in rows for name in row.cells}
     for name in sorted(header - set(COLUMNS)):
         if near := difflib.get_close_matches(name, set(_DESIGN_COLUMNS) - header, n=1, cutoff=0.8):
-            _warn(f"{table.name}: the column '{name}' is ignored. If it is meant as '{near[0]}', rename it.")
+            cause = f"{table.name}: the column '{name}' is ignored."
+            notices.append(Notice("unused_columns", cause, f"If it is meant as '{near[0]}', rename it."))
     if not (design := [name for name in _DESIGN_COLUMNS if name in header]):
-        return rows
+        return rows, notices
     rows = read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design])
     foreign = foreign_columns(rows, table.parent)
-    for name, (cause, remedy) in foreign.items():
-        _warn(f"{table.name}: the column '{name}' is ignored, as {cause}. To use it, {remedy}.")
-    return [replace(row, cells={key: cell for key, cell in row.cells.items() if key not in foreign}) for row in rows]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, SpiderWarning, stacklevel=1)
+    for name, (reason, remedy) in foreign.items():
+        cause = f"{table.name}: the column '{name}' is ignored, as {reason}."
+        notices.append(Notice("unused_columns", cause, f"To use it, {remedy}."))
+    kept = [replace(row, cells={key: cell for key, cell in row.cells.items() if key not in foreign}) for row in rows]
+    return kept, notices
 
 
 def _spectrum_names(parts: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:

@@ -1,35 +1,35 @@
-"""The warnings of a run's jobs, counted by kind."""
+"""The warnings of a run's jobs, counted by their code."""
 
 import re
 import textwrap
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from spider_core.report.warning_groups import warning_kind
+from spider_core.notices import GRAVITIES, Notice
+from spider_core.report.warning_groups import grouped
 
 _MOST_KINDS = 10
 _WIDTH = 220
+_LOG_LINE = re.compile(r"^Warning: (.+) \[(\w+)\]$", re.MULTILINE)
 
 
-def logged_warnings(folders: Iterable[str], since: float) -> list[str]:
-    """Those of sessions with the session's name. One that several steps of a study repeat is given once."""
-    found = {}
+def logged_warnings(folders: Iterable[str], since: float) -> list[Notice]:
+    """Those of sessions with the session's name, and those of conditions with their folder."""
+    found = []
     for folder in folders:
         for log in sorted(Path(folder, "logs").rglob("*.log")):
-            if log.stat().st_mtime >= since:
-                subject = f"Session {log.stem}: " if log.parent.name == "spectra" else ""
-                for message in re.findall(r"^Warning: (.+)", log.read_text("utf-8", "replace"), re.MULTILINE):
-                    found[folder, subject + message] = f"{folder}: {subject}{message}".removeprefix(": ")
-    return list(found.values())
+            lines = _LOG_LINE.findall(log.read_text("utf-8", "replace")) if log.stat().st_mtime >= since else []
+            for notice in (Notice(code, text) for text, code in lines if code in GRAVITIES):
+                notice = notice.of_session(log.stem) if log.parent.name == "spectra" else notice
+                found.append(replace(notice, cause=f"{folder}: {notice.cause}") if folder else notice)
+    return found
 
 
-def counted(messages: Iterable[str]) -> list[str]:
-    """A line for each kind, with its first message. Those about the whole estimate, rare but grave, come first."""
-    kinds: dict[str, list[str]] = {}
-    for message in messages:
-        kinds.setdefault(warning_kind(message), []).append(message)
-    ranked = sorted(kinds.values(), key=lambda own: ("Session " in own[0], -len(own)))
-    lines = [f"{len(own):5d} x {textwrap.shorten(own[0], _WIDTH)}" for own in ranked[:_MOST_KINDS]]
-    if rest := ranked[_MOST_KINDS:]:
-        lines.append(f"{sum(map(len, rest)):5d} of {len(rest)} other kind(s)")
+def counted(notices: Iterable[Notice]) -> list[str]:
+    """A line for each code, gravest first, with its first message. One that several steps repeat counts once."""
+    groups = grouped(notices)
+    lines = [f"{len(own.notices):5d} x {textwrap.shorten(str(own.notices[0]), _WIDTH)}" for own in groups[:_MOST_KINDS]]
+    if rest := groups[_MOST_KINDS:]:
+        lines.append(f"{sum(len(own.notices) for own in rest):5d} of {len(rest)} other kind(s)")
     return lines

@@ -1,6 +1,6 @@
 # What surrounds the jobs: their records, the check of the sessions, the workers, and the end of the run.
 
-from snakemake.io import Wildcards
+from snakemake.iocontainers import Wildcards
 
 RECORDS = {}
 

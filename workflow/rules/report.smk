@@ -51,6 +51,7 @@ rule write_report:
         simulated=of_study("simulated"),
         subjects=of_study("subjects"),
         conditions=size_of_each_condition,
+        table_notices=lambda wildcards: [notice.as_record() for notice in plan_of(wildcards).notices],
         timed=lambda wildcards: list(plan_of(wildcards).timed),
     run:
         in_worker("report_job.write_report", input, output, params, log, threads)

@@ -5,11 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.counted_twice import doubled_edges, has_average_reference
+from spider_core.analysis.counted_twice import doubled_edges
 from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.analysis.leads import like_with_like as alike
 from spider_core.analysis.leads.arrows import adjusted_p_values
-from spider_core.analysis.leads.differences import FLOW, LEAD, Differences, differences, unlike_signals
+from spider_core.analysis.leads.differences import (
+    FLOW,
+    LEAD,
+    NOT_TOGETHER,
+    TOO_FEW_SUBJECTS,
+    Differences,
+    differences,
+    unlike_signals,
+)
 from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured
 from spider_core.analysis.leads.pair_rows import PairRows
 from spider_core.analysis.leads.session_leads import session_leads
@@ -18,10 +26,12 @@ from spider_core.errors import InputError, listing, suggestion
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.flow import band_coordinates, usable_bands
+from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
-from spider_core.recording.notes import encode, warn
+from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.spectra.lagged import VARIABLES
+from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
 
 
@@ -151,7 +161,7 @@ def compared(
             "compare": encode(sides),
             "scope": "population" if population else "these recordings",
             "settings": encode(settings | {"bands": study.settings.bands}),
-            "warnings": encode(study.notes),
+            **warning_attributes(study.notes),
         },
     )
     left_out = [study.sessions[i] for i in chosen if i not in used]
@@ -278,24 +288,45 @@ def _own_values(rows: PairRows, found: Differences, n_units: int, size: int) -> 
     }
 
 
-def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> list[str]:
+def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> list[Notice]:
     notes, remedy = [], f"Use cross_spectrum, with {MIN_FOLDS} or more folds and windows."
     if left_out:
-        notes.append(f"Sessions {listing(left_out)} have too few folds, and add nothing to the contrast. {remedy}")
+        notes.append(
+            Notice(
+                "too_few_folds",
+                f"Sessions {listing(left_out)} have too few folds, and add nothing to the contrast.",
+                remedy,
+                sessions=tuple(left_out),
+            )
+        )
     reasons, counts = np.unique(result.reason.values, return_counts=True)
     untested = {str(reason): count for reason, count in zip(reasons, counts, strict=True)}
-    untested = {reason: count for reason, count in untested.items() if reason not in ("", "not recorded together")}
+    untested = {reason: count for reason, count in untested.items() if reason not in ("", NOT_TOGETHER)}
     if untested:
         listed = "; ".join(f"{reason} ({count})" for reason, count in untested.items())
-        notes.append(f"Some directed pairs could not be compared: {listed}. The variable reason names them.")
-    if "too few subjects" in untested and result.p_value.isnull().all():
         notes.append(
-            f"No pair was seen in {FEWEST_SUBJECTS} subjects in each condition, so no difference is claimed for the "
-            "population. Leave out the subjects to compare these recordings alone."
+            Notice(
+                "pairs_not_compared",
+                f"Some directed pairs could not be compared: {listed}. The variable reason names them.",
+            )
+        )
+    if TOO_FEW_SUBJECTS in untested and result.p_value.isnull().all():
+        notes.append(
+            Notice(
+                "too_few_subjects",
+                f"No pair was seen in {FEWEST_SUBJECTS} subjects in each condition, so no difference is claimed for "
+                "the population.",
+                "Leave out the subjects to compare these recordings alone.",
+            )
         )
     if referenced:
         notes.append(
-            f"Sessions {listing(referenced)} have an average reference, which spreads a change of one edge over other "
-            "pairs, and depends on which channels were recorded. Use a bipolar reference."
+            Notice(
+                "referenced_sessions",
+                f"Sessions {listing(referenced)} have an average reference, which spreads a change of one edge over "
+                "other pairs, and depends on which channels were recorded.",
+                "Use a bipolar reference.",
+                sessions=tuple(referenced),
+            )
         )
     return notes

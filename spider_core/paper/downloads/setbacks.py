@@ -10,7 +10,6 @@ from pathlib import Path
 from spider_core.io.files import PathLike
 
 RUN_STARTED = ".snakemake/paper.started"  # dated by the file server, as logs and refusals are
-FAILED = "it failed, and the next run tries it again. "  # starts the reason of such a session
 
 
 def failure_in(path: PathLike) -> str | None:

@@ -3,12 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import xarray as xr
 
 from spider_core.io.files import write_text
 from spider_core.io.storage import load
 from spider_core.io.stored_spectra import StoredSpectra
+from spider_core.notices import Notice
+from spider_core.recording.notes import keep
 from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
@@ -35,6 +38,7 @@ def write_report(
     condition_results: Sequence[str] = (),
     timed: Sequence[str] = (),
     time_courses: Sequence[str] = (),
+    table_notices: Sequence[Mapping[str, Any]] = (),
 ) -> None:
     """`conditions` gives each one's number of spectra. Its results are the five files from `flow` to `arrows`.
 
@@ -53,6 +57,8 @@ def write_report(
         for label, n_spectra in conditions.items()
     }
     whole = study("", [] if parts else spectra, own)
+    for part in parts.values() or [whole]:
+        keep(part.estimate, map(Notice.of_record, table_notices))
     results = replace(
         whole,
         title=title,
@@ -67,7 +73,7 @@ def write_report(
 
 
 def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mapping[str, str], n_studies: int) -> Results:
-    """`files` are the flow, hierarchy, significance, verdict and arrows. Each spectrum is read once, and none is kept."""
+    """`files` are the flow, hierarchy, significance, verdict and arrows. No spectrum is kept."""
     estimate = thinned(load(str(files[0])), n_studies)
     hierarchy, significance, verdict = (load(str(path)) for path in files[1:4])
     arrows = load(files[4]) if files[4] else None
