@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from spider_core.paper.downloads.listings import paper_sessions
-from spider_core.paper.downloads.public_studies import chosen_ibl_sessions, dataset_studies
+from spider_core.paper.downloads.public_studies import chosen_ibl_sessions, dataset_studies, raw_folder
 from spider_core.paper.figure_list import FOLDER
 from spider_core.paper.paper_config import PaperConfig
 from spider_core.pipeline.plan import StudyPlan
@@ -22,7 +22,7 @@ _RULES = re.compile(
 
 def is_of_the_paper(target: str, config: PaperConfig) -> bool:
     """Whether a target is one of the rules in workflow/rules/paper, or a file of theirs."""
-    folders = (FOLDER, "results/ibl", "results/calcium", "results/ieeg", config.download.folder)
+    folders = (FOLDER, "results/ibl", "results/calcium", "results/ieeg", raw_folder(config, "ibl"))
     inside = tuple(os.path.abspath(os.path.expanduser(folder)) + os.sep for folder in folders)  # noqa: PTH100, PTH111
     return bool(_RULES.fullmatch(target)) or (os.path.abspath(target) + os.sep).startswith(inside)  # noqa: PTH100
 

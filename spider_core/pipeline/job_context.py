@@ -8,7 +8,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, NoReturn
 
@@ -46,12 +46,12 @@ def refusals_stop() -> Iterator[None]:
 def job(logs: Sequence[str]) -> Iterator[None]:
     """Send warnings to the job's log, and the cause of a failure both there and to the terminal."""
     started, log = time.monotonic(), Path(logs[0])
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), ExitStack() as held:
         warnings.simplefilter("always", SpiderWarning)
         warnings.showwarning = lambda message, *_, **__: _append(log, _warning_line(message))
         try:
             log.parent.mkdir(parents=True, exist_ok=True)
-            log.write_text("")
+            held.enter_context(log.open("w"))  # so that lsof shows which job a worker has
             yield
         except Exception as error:
             if not (isinstance(error, InputError | OSError) or machine.lacks_memory(error)):

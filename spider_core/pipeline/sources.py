@@ -74,7 +74,8 @@ def portable_rows(sources: Sequence[Source], home: str) -> list[dict[str, Any]]:
 
 def file_states(sources: Sequence[Source], home: str) -> dict[str, dict[str, Any]]:
     """What tells a file from another that takes its place, even an older one or the new end of a link."""
-    real_home, states = os.path.realpath(home), {}
+    real_home = os.path.realpath(home)
+    states: dict[str, dict[str, Any]] = {}
     for file in files_of(sources):
         name, real, status = _from(home, str(file)), os.path.realpath(file), file.stat()
         states[name] = {"bytes": status.st_size, "modified_ns": status.st_mtime_ns}

@@ -111,6 +111,7 @@ def _against_truth(results: Results, truth: xr.Dataset, gallery: Gallery) -> dic
 def _warnings(results: Results) -> Iterator[Notice]:
     """Those about a whole condition get its name."""
     said = set()
+    yield from results.table_notices
     for label, study in results.studies.items():
         for result in (study.estimate, study.hierarchy, study.significance, study.arrows, study.time_course):
             for note in () if result is None else notices_of(result):

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
+from spider_core.notices import Notice
 from spider_core.recording.notes import recorded
 from spider_core.report.own_leads import OwnLeads
 
@@ -29,6 +30,7 @@ class Results:
     time_course: xr.Dataset | None = None
     conditions: Mapping[str, "Results"] = field(default_factory=dict)
     contrast: xr.Dataset | None = None
+    table_notices: Sequence[Notice] = ()
     pooled: Sequence[str] = ()  # the conditions that `estimate` mixes
 
     @property

@@ -3,7 +3,6 @@ from functools import cache
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
-from spider_core.pipeline.made_from import Job
 
 import spider_core as sp
 from spider_core.pipeline.config import Config
@@ -76,8 +75,10 @@ def test_a_study_with_an_epoch_gets_a_time_course_or_the_reason(tmp_path, rng, w
     table = write_rows(tmp_path / "t.tsv", rows)
     plan = own_study(Config.checked({"sessions": str(table), "out": str(tmp_path), "time_window": window}))
     assert f"{tmp_path}/time_course.nc" in plan.outputs
-    for body, wildcards in ((compute_spectrum, {"session": "m"}), (stitch_cube, {}), (follow_in_time, {})):
-        body(**Job(body.__name__, plan, wildcards).arguments)
+    cube = str(tmp_path / "cube.nc")
+    compute_spectrum("m", plan.sources("m"), {}, False, plan.spectrum("m"))
+    stitch_cube(plan.spectra, {}, False, cube)
+    follow_in_time(cube, {"m": plan.sources("m")}, {}, window, None, None, str(tmp_path / "time_course.nc"))
     stored = sp.load(tmp_path / "time_course.nc")
     if window > 1:
         assert "longer than the epoch" in stored.attrs["untested"]

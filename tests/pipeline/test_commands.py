@@ -88,7 +88,7 @@ def test_plan_from_recordings(tmp_path, capsys):
 def test_help_and_the_snakefile_import_nothing_heavy():
     imports = [
         line
-        for file in ROOT.glob("workflow/rules/*.smk")
+        for file in ROOT.glob("workflow/rules/**/*.smk")
         for line in file.read_text().splitlines()
         if line.startswith("from spider_core") and "(" not in line
     ]

@@ -5,13 +5,12 @@ from typing import get_args
 import numpy as np
 import pytest
 import xarray as xr
-from spider_core.pipeline.made_from import Job
 
 import spider_core as sp
 from spider_core.cli import main
 from spider_core.measures.catalogue import MEASURES
 from spider_core.pipeline.config import Config, MeasureName
-from spider_core.pipeline.jobs.condition_job import share_spectra
+from spider_core.pipeline.jobs.condition_job import share_spectra, share_spectrum
 from spider_core.pipeline.plan import own_study
 from spider_core.pipeline.session_table import Source
 from tests.helpers import driven, spectrum_of, write_rows
@@ -102,15 +101,9 @@ def test_events_are_a_name_or_a_file_whose_change_is_seen(tmp_path):
         assert (row["events"], row["epoch"]) == (expected or str(tmp_path / "no.csv"), "-0.2 0.6")
         assert [Source(**row)] == plan.sessions[str(i)] and row["where"] == "side=left"
     assert "events" not in plan.sources("whole")[0]
-    before = plan.fingerprint("2")
+    before = plan.files("2")
     times.write_text("cue\n1\n2\n")
-    assert plan.fingerprint("2") != before
-
-
-def test_a_condition_is_current_wherever_the_run_starts(tmp_path):
-    plans = [plan_of(tmp_path, out=out).conditions["wake"] for out in ("out", ".")]
-    for step in ("share_spectra", "stitch_cube"):
-        assert Job(step, plans[0], {}).record == Job(step, plans[1], {}).record
+    assert plan.files("2") != before
 
 
 def test_spectra_are_shared_as_they_are_or_brought_to_the_common_grid(tmp_path):
@@ -118,9 +111,15 @@ def test_spectra_are_shared_as_they_are_or_brought_to_the_common_grid(tmp_path):
     paths = [str(tmp_path / f"{name}.nc") for name in spectra]
     for path, spectrum in zip(paths, spectra.values(), strict=True):
         sp.save(spectrum, path)
-    sp.save(xr.Dataset(), tmp_path / "c/stale.nc")
-    share_spectra(paths[0], paths, str(tmp_path / "c/sessions.tsv"))
-    assert {path.stem for path in tmp_path.glob("c/*.nc")} == set(spectra)
+    shared = [str(tmp_path / f"c/{name}.nc") for name in spectra]
+    for original, own in zip(paths, shared, strict=True):
+        share_spectrum(paths[0], original, own)
+    share_spectra(paths, shared, str(tmp_path / "c/sessions.tsv"))
+    assert (tmp_path / "c/sessions.tsv").read_text().splitlines()[1:] == [
+        "slow\tno\t1",
+        "fast\tyes\t1",
+        "skipped\tno\t1",
+    ]
     assert (tmp_path / "c/slow.nc").samefile(paths[0])
     cut = sp.load(tmp_path / "c/fast.nc")
     expected = spectra["fast"][["csd", "folds"]].interp(frequency=spectra["slow"].frequency)

@@ -35,7 +35,7 @@ def test_the_joint_model_gets_a_time_of_its_own_only_where_the_data_decide(tmp_p
     usual, with_joint = times(tmp_path, ["ab", "bc"])
     assert with_joint > 2 * usual
     assert len(times(tmp_path, ["abc", "abc"])) == 1
-    assert times(tmp_path, ["ab", "bc"], "method=paper") == [usual]
+    assert times(tmp_path, ["ab", "bc"], "method=paper") == times(tmp_path, ["ab", "bc"], "method=stitch") == [usual]
     assert times(tmp_path, ["ab", "bc"], "n_null=0") < [usual]
     (certain,) = times(tmp_path, ["ab", "bc"], "method=joint")
     assert times(tmp_path, ["ab", "bc"], "method=auto") == [usual, certain]

@@ -92,5 +92,9 @@ def test_config_files_and_assignments(tmp_path):
     (tmp_path / "c.yaml").write_bytes("window: 2\r\nnull: swap\r\npenalty: 1e-2\r\n".encode("utf-16"))
     config = gather_config(tmp_path, tmp_path / "c.yaml", ["window=4", "bands={theta: [4, 8]}"])
     assert (config.window, config.null, config.penalty, config.bands) == (4, "swap", 0.01, {"theta": (4, 8)})
+    nested = gather_config(tmp_path, None, ["selection={min_sessions: 2}", "selection.threshold=0.2"]).selection
+    assert (nested.threshold, nested.min_sessions) == (0.2, 2)
+    with pytest.raises(sp.InputError, match="Did you mean 'threshold'"):
+        gather_config(tmp_path, None, ["selection.treshold=0.2"])
     with pytest.raises(sp.InputError, match="Did you mean 'max_frequency'"):
         Config.checked({"max_freq": 80})

@@ -1,14 +1,15 @@
-"""What `spider run` prints, and when it need not start Snakemake."""
+"""What `spider run` prints."""
 
 import logging
 import time
 
-from spider_core.pipeline.last_run import LastRun
-
+from spider_core.errors import warn_of
+from spider_core.notices import GRAVITIES, Notice
 from spider_core.pipeline import terminal
 from spider_core.pipeline.config import Config
+from spider_core.pipeline.job_context import job
 from spider_core.pipeline.plan import own_study
-from spider_core.pipeline.warning_counts import counted
+from spider_core.pipeline.warning_counts import counted, logged_warnings
 from tests.helpers import small_study
 
 
@@ -18,38 +19,27 @@ def plan_in(folder, **settings):
 
 def test_a_thousand_jobs_take_a_few_lines_with_the_time_left(tmp_path, capsys, monkeypatch):
     small_study(tmp_path)
-    clock, logger = [1e9], logging.getLogger("snakemake.logging")
+    clock = [1e9]
     monkeypatch.setattr(time, "time", lambda: clock[0])
-    with terminal.Terminal(plan_in(tmp_path)):
-        logger.warning("", extra={"event": "run_info", "stats": {"compute_spectrum": 1000, "all": 1, "total": 1001}})
-        for _ in range(1000):
-            logger.warning("", extra={"event": "job_info", "rule_name": "compute_spectrum"})
+    with terminal.Terminal(plan_in(tmp_path)) as shown:
+
+        def log(event, **fields):
+            shown.follow(logging.makeLogRecord({"event": event, "levelno": logging.INFO, **fields}))
+
+        log("run_info", stats={"compute_spectrum": 1000, "all": 1, "total": 1001})
+        for number in range(1000):
+            log("job_info", rule_name="compute_spectrum", jobid=number)
             clock[0] += 0.6
-            logger.warning("Finished jobid: 1 (Rule: compute_spectrum)", extra={"event": "job_finished"})
+            log("job_finished", job_id=number)
     lines = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Spectra")]
     assert len(lines) == 5 and lines[1] == "Spectra: 400 of 1000 jobs after 4 min, about 6 min left"
 
 
-def test_warnings_that_differ_in_names_and_numbers_are_one_kind():
-    messages = [f"Session s{i}: Skipped {i} of 60 windows that hold missing samples." for i in range(50)]
-    messages += [
-        f"{area}: a peak looks like hum. Set line_frequency to {hum}." for area, hum in (("V1", 50), ("LM", 60))
-    ]
-    assert [line.strip() for line in counted(messages)] == [f"2 x {messages[50]}", f"50 x {messages[0]}"]
-    assert counted(f"Kind {'x' * n}." for n in range(1, 31))[-1].strip() == "20 of 20 other kind(s)"
-
-
-def test_any_change_since_the_last_run_is_seen(tmp_path):
-    table, result = small_study(tmp_path), tmp_path / "out/spectra/s0.nc"
-    result.parent.mkdir(parents=True)
-    result.touch()
-    for change in (
-        lambda: result.write_text("edited"),
-        result.unlink,
-        lambda: (tmp_path / "s1.csv").write_text("other data"),
-        lambda: table.write_text(table.read_text().replace("100", "200")),
-    ):
-        LastRun(plan_in(tmp_path)).remember()
-        assert LastRun(plan_in(tmp_path)).still_holds() and not LastRun(plan_in(tmp_path, seed=1)).still_holds()
-        change()
-        assert not LastRun(plan_in(tmp_path)).still_holds()
+def test_warnings_are_counted_by_code_with_the_gravest_first(tmp_path):
+    for i in range(3):
+        with job([str(tmp_path / f"logs/spectra/s{i}.log")]):
+            warn_of(Notice("missing_samples", f"Wording number {i}."))
+            warn_of(Notice("mains_hum" if i else "not_converged", "Two\nlines."))
+    lines = [line.replace(f"{tmp_path}: ", "").strip() for line in counted(logged_warnings([str(tmp_path)], 0))]
+    assert lines == ["1 x Session s0: Two lines.", "2 x Session s1: Two lines.", "3 x Session s0: Wording number 0."]
+    assert counted(Notice(code, code) for code in list(GRAVITIES)[:30])[-1].strip() == "20 of 20 other kind(s)"

@@ -12,11 +12,10 @@ from spider_core.pipeline import workers
 
 @pytest.fixture
 def idle(monkeypatch):
-    monkeypatch.setattr(workers, "_idle", waiting := queue.LifoQueue())
+    monkeypatch.setattr(workers, "_idle", queue.LifoQueue())
     monkeypatch.setattr(workers, "_NEEDED_FIRST", ())
     yield
-    while not waiting.empty():
-        waiting.get().communicate()
+    workers.end_idle()
 
 
 def test_tasks_stay_in_this_process_unless_workers_wait(idle):

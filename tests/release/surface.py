@@ -90,25 +90,60 @@ def _snakemake(folder, *words):
     return done.stdout
 
 
+def _rule_names(listed):
+    return sorted({line.split()[0] for line in listed.splitlines() if line[:1].isalpha()})
+
+
 def targets(folder):
-    """The rules that can be named on the command line, and the files that the demo and the paper plan to write."""
+    """The rules that can be named on the command line or imported, and the files that the demo and the paper plan to write."""
     summary = _snakemake(folder, "demo", "paper", "ibl", "calcium", "ieeg", "--summary").splitlines()
     files = {line.split("\t")[0] for line in summary if line.startswith("results/")}
     # One session stands for the others.
     sessions = {Path(file).stem for file in files if "/spectra/" in file and file.endswith(".nc")}
     sessions -= {"session01", "sub-01"}
     return {
-        "rules": sorted(_snakemake(folder, "--list-target-rules").split()),
+        "rules": _rule_names(_snakemake(folder, "--list-target-rules")),
+        "steps": _rule_names(_snakemake(folder, "--list-rules")),
         "files": sorted(file for file in files if not any(name in Path(file).name for name in sessions)),
     }
 
 
-def study_outputs(folder):
-    """Of a small simulated study: each table's columns, and each dataset's attributes, axes and units."""
+def _simulated_sessions():
     rng = np.random.default_rng(0)
-    for session in range(2):
+    for _ in range(2):
         samples = rng.standard_normal((3000, 3))
         samples[1:, 1:] += 0.6 * samples[:-1, :1]
+        yield samples
+
+
+def defaults():
+    """What calls without settings do. A default of None stands for a choice, which only the result shows."""
+    found = {"version": sp.__version__}
+    signals = [sp.Recording.from_signals(samples, 100, list("abc")) for samples in _simulated_sessions()]
+    spectra = [sp.cross_spectrum(recording) for recording in signals]
+    partial = [
+        sp.cross_spectrum(sp.Recording.from_signals(samples[:, [0, i]], 100, ["a", "abc"[i]]))
+        for i, samples in enumerate(_simulated_sessions(), 1)
+    ]
+    times = np.sort(np.random.default_rng(0).uniform(0, 60, (4, 600)))
+    units = sp.cross_spectrum(sp.Recording.from_spikes(list(times), [(0, 60)], list("wxyz"), list("AABB")))
+    results = {
+        "signals": spectra[0],
+        "spikes": units,
+        "estimate": sp.estimate(spectra),
+        "estimate with an unseen pair": sp.estimate(partial),
+        "edge test": sp.edge_significance(spectra, n_null=10),
+    }
+    for name, result in results.items():
+        found |= {f"{name}: {key}": value for key, value in json.loads(result.attrs["settings"]).items()}
+        if "pdc" in result:
+            found[f"{name}: flow"] = np.round(result.flow.values.ravel(), 5).tolist()
+    return found
+
+
+def study_outputs(folder):
+    """Of a small simulated study: each table's columns, and each dataset's attributes, axes and units."""
+    for session, samples in enumerate(_simulated_sessions()):
         np.savetxt(folder / f"s{session}.csv", samples, delimiter=",", header="a,b,c", comments="")
     (folder / "sessions.tsv").write_text("session\tpath\tfs\ns0\ts0.csv\t100\ns1\ts1.csv\t100\n")
     config = ["sessions=sessions.tsv", "out=out", "n_null=10", "null_jobs=1"]
@@ -130,7 +165,7 @@ def study_outputs(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as first, tempfile.TemporaryDirectory() as second:
-        parts = {part.__name__: part() for part in (functions, classes, settings, flags)}
+        parts = {part.__name__: part() for part in (functions, classes, settings, flags, defaults)}
         parts |= {"targets": targets(Path(first)), "study_outputs": study_outputs(Path(second))}
     entries = [
         f'"{name}": {{\n'

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
+from packaging.version import Version
 
 from tests.release import surface
 
@@ -42,16 +43,48 @@ def test_flags_stay(released):
     assert {flag: now.get(flag) for flag in released["flags"]} == released["flags"]
 
 
-def test_targets_and_their_files_stay(released, tmp_path):
-    now = surface.targets(tmp_path)
+@pytest.fixture(scope="module")
+def targets(tmp_path_factory):
+    return surface.targets(tmp_path_factory.mktemp("targets"))
+
+
+@pytest.fixture(scope="module")
+def study_outputs(tmp_path_factory):
+    return surface.study_outputs(tmp_path_factory.mktemp("study"))
+
+
+def test_targets_and_their_files_stay(released, targets):
+    now = targets
     for kind, then in released["targets"].items():
         assert not set(then) - set(now[kind]), kind
 
 
-def test_a_study_keeps_its_files_columns_and_variables(released, tmp_path):
-    now = surface.study_outputs(tmp_path)
+def test_a_study_keeps_its_files_columns_and_variables(released, study_outputs):
+    now = study_outputs
     for file, then in released["study_outputs"].items():
         if isinstance(then, list):
             assert now[file][: len(then)] == then, file
         else:
             assert {name: now[file].get(name) for name in then} == then, file
+
+
+# A default may change only with a new version, and only if docs/upgrading.md tells users of it.
+CHANGED_DEFAULTS = {
+    "8291b1f": {
+        "edge test: completion",
+        *(
+            f"{call}: {name}"
+            for call in ("estimate", "estimate with an unseen pair")
+            for name in ("completion", "flow")
+        ),
+    },
+    "adb29e9": set(),
+}
+
+
+@pytest.mark.parametrize("pin", PINS, ids=lambda path: path.stem)
+def test_a_call_without_settings_does_what_it_did_unless_the_change_is_announced(pin):
+    then, now = json.loads(pin.read_text())["defaults"], surface.defaults()
+    assert Version(now.pop("version")) > Version(then.pop("version"))
+    changed = {name for name, value in then.items() if now[name] != pytest.approx(value, abs=2e-5)}
+    assert changed == CHANGED_DEFAULTS[pin.stem]

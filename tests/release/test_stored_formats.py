@@ -12,11 +12,13 @@ import xarray as xr
 from scipy.io import loadmat
 
 import spider_core as sp
+from spider_core.analysis.flow.estimate import settled_settings
 from spider_core.inference.repair import repair
 from spider_core.inference.stitched import factorize
 from spider_core.io.files import FORMAT_VERSION
 from spider_core.measures.catalogue import flow_of
 from spider_core.paper.downloads.records import Record, read_receipt
+from spider_core.pipeline.jobs.report_job import write_report
 from spider_core.pipeline.jobs.statistics_jobs import write_tables
 from spider_core.settings import EstimateSettings
 from tests.helpers import strongest
@@ -28,8 +30,8 @@ def stored(request):
 
 
 def test_every_variable_and_attribute_is_loaded(stored):
-    files = list(stored.glob("*.nc"))
-    assert len(files) >= 10
+    files = list(stored.rglob("*.nc"))
+    assert len(files) >= 20
     for path in files:
         dataset = sp.load(path)
         with netCDF4.Dataset(path) as raw:
@@ -76,3 +78,27 @@ def test_records_open_unless_newer_or_damaged(stored, tmp_path):
         (tmp_path / "receipt.json").write_text(text)
         with pytest.raises(sp.InputError, match=message):
             read_receipt(tmp_path / "receipt.json")
+
+
+def test_the_kinds_of_file_that_the_second_release_added_still_serve(tmp_path):
+    stored = Path(__file__).parents[1] / "stored/v1/adb29e9"
+    spectrum, flow, arrows = (sp.load(stored / f"{name}.nc") for name in ("m0wake", "flow", "arrows"))
+    for result in (arrows, sp.arrows([spectrum])):
+        assert result.own_lead.sel(source="x3", target="x1") > 0.1 and sp.plot_arrows(result).has_data()
+    xr.testing.assert_allclose(sp.connectivity(flow, "granger"), sp.load(stored / "measures.nc").granger)
+    assert sp.plot_contrast(sp.load(stored / "contrast.nc")).has_data()
+    assert sp.plot_time_course(sp.load(stored / "time_course.nc"), "x3", "x1").has_data()
+    assert settled_settings(sp.load(stored / "edge_test.nc").attrs).method == "stitch"
+    for name in ("contrast.tsv", "edges.tsv", "sessions.tsv"):
+        assert (pd.read_table(stored / name).format_version == 1).all()
+
+    def named(*names):
+        return [str(stored / f"{name}.nc") for name in names]
+
+    tables = [str(tmp_path / name) for name in ("h.nc", "s.nc", "edges.tsv")]
+    write_tables(*named("flow"), named("surrogates"), {"n_null": 10}, *tables, *named("arrows"))
+    then = pd.read_table(stored / "edges.tsv")
+    pd.testing.assert_frame_equal(pd.read_table(tables[-1])[then.columns], then, atol=1e-6)
+    results, page = named("flow", "hierarchy", "significance", "verdict"), tmp_path / "report.html"
+    write_report("Stored", True, named("m0wake"), *results, None, str(page), *named("arrows"))
+    assert "x3" in page.read_text()

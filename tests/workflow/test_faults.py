@@ -85,7 +85,7 @@ def test_new_code_recomputes_what_it_affects(tmp_path):
         ("spectra/tapers.py", {"stitch_cube", "compute_spectrum"}),
     ):
         with (tmp_path / "spider_core" / module).open("a") as file:
-            file.write("# changed\n")
+            file.write("CHANGED = True\n")
         printed = command("snakemake", "--dry-run", *words, cwd=tmp_path)
         assert {rule for rule in ("stitch_cube", "compute_spectrum") if f"rule {rule}" in printed} == rules
 
@@ -99,3 +99,26 @@ def test_a_study_runs_without_the_papers_folder(tmp_path):
     table = small_study(tmp_path / "data")
     spider("run", table, "--out", "out", "--set", "n_null=10", cwd=tmp_path, env=environment)
     assert_whole_and_right(tmp_path / "out")
+
+
+def test_limits_of_the_machine_get_one_plain_message_or_do_no_harm(study, tmp_path):
+    out, arguments = study
+    cap = (700 * 2**20,) * 2
+    printed = spider(*arguments, succeeds=False, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, cap))
+    assert len(printed.splitlines()) == 1 and "ulimit -v" in printed
+    (tmp_path / "home").touch()  # a file, so that root too is kept out
+    homeless = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
+    spider(*arguments, "--", "cube.nc", env=homeless | {"HOME": str(tmp_path / "home")})
+    assert (out / "cube.nc").exists()
+
+
+@pytest.mark.parametrize("size", ["40k", "300k"])
+def test_a_disk_too_full_even_for_the_logs_gets_no_traceback(study, size):
+    out, arguments = study
+    out.mkdir()
+    mount = ["unshare", "-rm", "sh", "-c", f'mount -t tmpfs -o size={size} tmpfs "$0" && exec "$@"', out]
+    if not shutil.which("unshare") or subprocess.run([*mount, "true"], capture_output=True).returncode:
+        pytest.skip("a small disk cannot be mounted here")
+    words = map(str, [*mount, sys.executable, "-m", "spider_core", *arguments])
+    done = subprocess.run(list(words), capture_output=True, text=True)
+    assert done.returncode == 1 and done.stderr.count("Free some space") == 1 and 'File "' not in done.stderr

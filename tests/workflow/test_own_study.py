@@ -118,3 +118,17 @@ def test_a_folder_of_the_release_is_recomputed_once(tmp_path):
     spider("run", table, "--out", out, "--set", "window=1", "--", "flow.nc", "--dry-run")
     spider(*arguments)
     assert modified(out) == before
+
+
+def test_a_named_method_tests_the_edges_as_it_does_in_python(tmp_path):
+    rows, spectra = [("session", "path", "fs")], []
+    for i, names in enumerate((["x1", "x3"], ["x2", "x3"])):
+        np.savetxt(
+            tmp_path / f"s{i}.csv", driven(seed=i)[:, [i, 2]], delimiter=",", header=",".join(names), comments=""
+        )
+        spectra.append(sp.cross_spectrum(sp.read(tmp_path / f"s{i}.csv", fs=100)))
+        rows.append((f"s{i}", f"s{i}.csv", 100))
+    settings = ("--set", "method=stitch", "n_null=10", "null_jobs=1")
+    spider("run", write_rows(tmp_path / "t.tsv", rows), "--out", tmp_path, *settings, "--", "significance.nc")
+    expected = sp.edge_significance(spectra, method="stitch", n_null=10)
+    xr.testing.assert_allclose(sp.load(tmp_path / "significance.nc").p_value, expected.p_value, atol=1e-9)

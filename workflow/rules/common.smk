@@ -3,6 +3,7 @@
 import inspect
 import os
 import re
+import sys
 import time
 from functools import cache
 from pathlib import Path
@@ -33,15 +34,14 @@ with job_context.refusals_stop():
 
 
 def wants_paper():
-    """The paper's rules stay out of a run on the user's own sessions, unless a target asks for them."""
-    if not HAS_PAPER or not OWN or IS_IMPORTED:
+    """The paper's rules stay out of a run on the user's own sessions, unless the command asks for one of them."""
+    if not HAS_PAPER or not OWN or IS_IMPORTED or "snakemake.cli" not in sys.modules:
         return HAS_PAPER
     from spider_core.paper.paper_studies import is_of_the_paper
 
-    asked = workflow.dag_settings
-    names = [*asked.targets, *asked.forcerun, *asked.until, *(job.rulename for job in asked.target_jobs)]
-    files = [job.wildcards_dict.get("study", "") for job in asked.target_jobs]
-    return any(is_of_the_paper(str(name), CONFIG) for name in names + files)
+    # Snakemake tells a Snakefile nothing of the targets. A cluster job has its own as rule:wildcard=value.
+    words = sys.argv[1:] if workflow.is_main_process else re.split("[:=, ]", " ".join(sys.argv[1:]))
+    return any(is_of_the_paper(word, CONFIG) for word in words)
 
 
 WITH_PAPER, DATASETS, PAPER_STUDIES = wants_paper(), {}, {}
@@ -66,7 +66,8 @@ STUDIES = {
 
 
 def one_of(texts):
-    return "|".join(re.escape(text) for text in texts) or "(?!)"
+    """A pattern for exactly these. The first choice matches nothing, so that a lone empty text still counts."""
+    return "|".join(["(?!)", *map(re.escape, texts)])
 
 
 def studies_that(holds):

@@ -11,7 +11,6 @@ from spider_core.io.files import write_text
 from spider_core.io.storage import load
 from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.notices import Notice
-from spider_core.recording.notes import keep
 from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
@@ -57,8 +56,6 @@ def write_report(
         for label, n_spectra in conditions.items()
     }
     whole = study("", [] if parts else spectra, own)
-    for part in parts.values() or [whole]:
-        keep(part.estimate, map(Notice.of_record, table_notices))
     results = replace(
         whole,
         title=title,
@@ -67,6 +64,7 @@ def write_report(
         sessions=whole.sessions or [session for part in parts.values() for session in part.sessions],
         conditions=parts,
         pooled=list(conditions),
+        table_notices=[Notice.of_record(record) for record in table_notices],
         contrast=_without_subjects(contrast) if contrast else None,
     )
     write_text(report, render(results))

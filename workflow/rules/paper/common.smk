@@ -1,7 +1,5 @@
 # What the rules of the public data and of the paper look up.
 
-import sys
-
 from spider_core.io.files import write_text
 from spider_core.paper import figure_list as paper
 from spider_core.paper.downloads import listings, setbacks
