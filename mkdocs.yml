@@ -53,3 +53,4 @@ nav:
       - api.md
       - functions.md
       - architecture.md
+      - upgrading.md

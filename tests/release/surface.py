@@ -95,7 +95,7 @@ def _rule_names(listed):
 
 
 def targets(folder):
-    """The rules that can be named on the command line or imported, and the files that the demo and the paper plan to write."""
+    """The rules that can be targets or be imported, and the files that the demo and the paper plan to write."""
     summary = _snakemake(folder, "demo", "paper", "ibl", "calcium", "ieeg", "--summary").splitlines()
     files = {line.split("\t")[0] for line in summary if line.startswith("results/")}
     # One session stands for the others.
