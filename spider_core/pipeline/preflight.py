@@ -22,7 +22,7 @@ def preflight(plan: StudyPlan, record_of: Callable[[str], str], cores: int) -> N
 
     checked = check_sessions(plan, fresh)
     problems = [problem for found in checked for problem in found.problems]
-    if offline := [found.session for found in checked if found.problems and _is_offline(plan.spectrum(found.session))]:
+    if offline := [found.session for found in checked if found.problems and _is_offline(plan, found.session)]:
         problems.append(
             f"Nothing was computed or deleted. Files that the finished spectra of {listing(offline)} were made from "
             "are gone. Is their disk mounted? To go on without these sessions, remove their rows."
@@ -43,13 +43,15 @@ def _time(path: str) -> float:
     return Path(path).stat().st_mtime if Path(path).exists() else -1
 
 
-def _is_offline(spectrum: str) -> bool:
-    """Whether this is a finished spectrum, some of whose files cannot be reached now."""
+def _is_offline(plan: StudyPlan, session: str) -> bool:
+    """Whether it has a finished spectrum, some of whose files cannot be reached now."""
     from spider_core.io.storage import read_attributes
     from spider_core.recording.notes import recorded
 
     try:
-        attributes = read_attributes(spectrum)
+        attributes = read_attributes(plan.spectrum(session))
     except InputError:
         return False
-    return "reason" not in attributes and not all(os.access(file, os.R_OK) for file in recorded(attributes, "inputs"))
+    named = [file for source in plan.sessions[session] for file in (source.path, *source.tables)]
+    files = (*named, *recorded(attributes, "inputs"))
+    return "reason" not in attributes and not all(os.access(file, os.R_OK) for file in files)

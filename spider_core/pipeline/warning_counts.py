@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from spider_core.notices import GRAVITIES, Notice
+from spider_core.notices import Notice
 from spider_core.report.warning_groups import grouped
 
 _MOST_KINDS = 10
@@ -20,7 +20,8 @@ def logged_warnings(folders: Iterable[str], since: float) -> list[Notice]:
     for folder in folders:
         for log in sorted(Path(folder, "logs").rglob("*.log")):
             lines = _LOG_LINE.findall(log.read_text("utf-8", "replace")) if log.stat().st_mtime >= since else []
-            for notice in (Notice(code, text) for text, code in lines if code in GRAVITIES):
+            for text, code in lines:
+                notice = Notice.of_record({"code": code, "cause": text, "remedy": "", "sessions": ()})
                 notice = notice.of_session(log.stem) if log.parent.name == "spectra" else notice
                 found.append(replace(notice, cause=f"{folder}: {notice.cause}") if folder else notice)
     return found

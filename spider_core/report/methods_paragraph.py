@@ -7,6 +7,7 @@ from spider_core.errors import listing
 from spider_core.recording.notes import recorded
 from spider_core.report.findings import edge_model
 from spider_core.report.results import Results
+from spider_core.settings import METHODS
 
 REFERENCES = {
     "Zhang and Takahashi": "SPIDER: Recovering brain-wide directed information flow from incomplete and asynchronous "
@@ -93,6 +94,8 @@ def _estimate(results: Results, cite: Cite) -> Iterator[str]:
         )
     elif settings["method"] == "per_session":
         yield f"Each session was factorized alone {cite('Wilson 1972')}, and the results were averaged over sessions."
+    elif METHODS[settings["method"]].module != "stitched":
+        yield f"The network was estimated by the method {settings['method']}."
     elif settings["completion"] == "likelihood":
         yield (
             f"Spectra were {_PHRASES[settings['normalization']]}. At each frequency, one positive definite matrix was "

@@ -36,7 +36,7 @@ def test_every_variable_and_attribute_is_loaded(stored):
         dataset = sp.load(path)
         with netCDF4.Dataset(path) as raw:
             assert {name.removesuffix("_real").removesuffix("_imag") for name in raw.variables} <= {*dataset.variables}
-            assert set(raw.ncattrs()) <= set(dataset.attrs)
+            assert set(raw.ncattrs()) - {"coordinates"} <= set(dataset.attrs)  # which xarray decodes
 
 
 def test_stored_spectra_serve_every_analysis(stored):

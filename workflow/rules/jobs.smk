@@ -109,9 +109,14 @@ def announce_reports():
         job_context.announce([f"{plan.folder}report.html" for plan in STUDIES.values()], STARTED)
 
 
+def repeat_failures():
+    if not (Terminal.shown and Terminal.shown.has_named_a_cause):
+        job_context.repeat_failures(list(STUDIES), STARTED)
+
+
 onsuccess:
     announce_reports()
 
 
 onerror:
-    job_context.repeat_failures(list(STUDIES), STARTED)
+    repeat_failures()

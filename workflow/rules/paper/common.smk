@@ -7,7 +7,6 @@ from spider_core.paper.downloads import public_studies as sources
 from spider_core.paper.paper_studies import uses_other_data
 
 IBL, CALCIUM, IEEG = (DATASETS[name] for name in ("ibl", "calcium", "ieeg"))
-PREPARED = {own[0].path for plan in DATASETS.values() for own in plan.sessions.values()}
 SCORECARD = [f"{paper.FOLDER}scorecard.tsv", f"{paper.FOLDER}scorecard.html"]
 
 if workflow.is_main_process:
@@ -45,8 +44,8 @@ def values_of(group, *names):
     return group.model_dump(include=set(names))
 
 
-def reads_prepared(plan):
-    return all(own[0].path in PREPARED for own in plan.sessions.values())
+def is_public(plan):
+    return any(plan is own for own in (*DATASETS.values(), *PAPER_STUDIES.values()))
 
 
 def ibl_results(wildcards):

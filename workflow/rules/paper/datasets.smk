@@ -45,7 +45,7 @@ rule compute_prepared_spectrum:
     log:
         "{study}logs/spectra/{session}.log",
     wildcard_constraints:
-        study=studies_that(reads_prepared),
+        study=studies_that(is_public),
     threads: 1
     resources:
         **scaled_to_input(needs.SPECTRUM),
@@ -65,6 +65,3 @@ rule compute_prepared_spectrum:
             params.skip_unusable,
             output.spectrum,
         )
-
-
-ruleorder: compute_prepared_spectrum > compute_spectrum

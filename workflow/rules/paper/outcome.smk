@@ -50,4 +50,4 @@ onerror:
         shortfall = shortfall_of_run()
         print(shortfall.last_lines(score_what_was_made(shortfall)), file=sys.stderr)
     else:
-        job_context.repeat_failures(list(STUDIES), STARTED)
+        repeat_failures()
