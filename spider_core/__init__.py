@@ -24,6 +24,7 @@ _HOMES = {
     "estimate": "analysis.flow.estimate",
     "arrows": "analysis.leads.arrows",
     "contrast": "analysis.leads.contrast",
+    "association": "analysis.leads.association",
     "time_course": "analysis.time_course",
     "connectivity": "analysis.flow.connectivity",
     "hierarchy": "analysis.flow.hierarchy",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from spider_core.analysis.flow.significance import edge_significance
     from spider_core.analysis.flow.verdict import verdict
     from spider_core.analysis.leads.arrows import arrows
+    from spider_core.analysis.leads.association import association
     from spider_core.analysis.leads.contrast import contrast
     from spider_core.analysis.selection import select_sessions
     from spider_core.analysis.time_course import time_course
@@ -82,6 +84,7 @@ __all__ = [
     "Recording",
     "SpiderWarning",
     "arrows",
+    "association",
     "connectivity",
     "contrast",
     "cross_spectrum",

@@ -114,6 +114,7 @@ GRAVITIES: Mapping[str, Gravity] = {
     "no_lagged_covariances": Gravity.MISLEADING,
     "flow_smoothed": Gravity.INFORMATION,
     "too_few_subjects": Gravity.INFORMATION,
+    "nodes_left_out": Gravity.INFORMATION,
     "too_few_folds": Gravity.INFORMATION,
     "own_field": Gravity.INFORMATION,
     "pairs_not_compared": Gravity.INFORMATION,

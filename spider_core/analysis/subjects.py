@@ -11,9 +11,9 @@ Labels = Mapping[str, object] | Sequence[object]
 Subjects = Labels | None
 
 
-def session_labels(study: Study, given: Labels, argument: str, positions: Iterable[int]) -> dict[int, str]:
+def session_labels(study: Study, given: Labels | None, argument: str, positions: Iterable[int]) -> dict[int, str]:
     """By position in the study. `argument` names them in an error."""
-    if hasattr(given, "items"):
+    if given is not None and hasattr(given, "items"):
         by_name = {str(name): label for name, label in given.items()}
         labels = [by_name.get(name) for name in study.sessions]
     elif isinstance(given, Sequence | np.ndarray) and not isinstance(given, str) and len(given) == len(study):

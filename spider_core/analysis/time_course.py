@@ -9,7 +9,8 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.flow.estimate import estimate
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, arrows
+from spider_core.analysis.leads.arrows import MeasuredStudy
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.analysis.subjects import Subjects
 from spider_core.errors import InputError, SpiderWarning, blaming, listing
 from spider_core.notices import Notice
@@ -154,7 +155,7 @@ def course_of(
     course.coords["time"] = ("time", np.mean(windows, axis=1).round(9), {"units": "s", "long_name": "window's centre"})
     course.attrs = {
         "content": "time course",
-        "scope": "these recordings" if subjects is None else "population",
+        "scope": parts[0].attrs["scope"],
         "time_resolution": round(length, 9),
         "frequency_resolution": 2 * chosen["time_bandwidth"] / chosen["window"],
         "settings": encode(chosen | {"bands": bands}),
@@ -192,10 +193,10 @@ def _window_spectra(
 
 
 def _measured(spectra: dict[str, xr.Dataset], subjects: Subjects, bands: Bands | None) -> xr.Dataset:
-    stitched, leads = estimate(spectra, bands=bands), arrows(spectra, subjects, bands)
+    stitched, leads = estimate(spectra, bands=bands), MeasuredStudy.of(spectra, subjects, bands).arrows(pairs_only=True)
     variables = {"converged": stitched.converged.all(), "n_sessions": stitched.n_sessions}
     for prefix in ("", "band_"):
         variables |= {prefix + name: stitched[prefix + name] for name in ("flow", "excess_flow")}
         variables |= {prefix + name: leads[prefix + name] for name in ("p_value", "q_value")}
         variables[f"{prefix}lead"] = leads[f"{prefix}own_lead"]
-    return xr.Dataset(variables, attrs=warning_attributes(notices_of(leads)))
+    return xr.Dataset(variables, attrs={"scope": leads.attrs["scope"], **warning_attributes(notices_of(leads))})

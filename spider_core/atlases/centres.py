@@ -69,7 +69,7 @@ def locate(nodes: Sequence[str], positions: Positions | None = None) -> Places:
     names = [node.removesuffix(" (field)") for node in nodes]
     if has_points and np.abs(placed).max() > _MOUSE_LENGTH and _in_head(placed) and np.ptp(placed, axis=0).all():
         basis = "Nodes lie at their coordinates. The outline is that of the AAL atlas, and fits only MNI coordinates."
-        return Places("human", given, _lobes_at(given), basis)
+        return Places("human", given, [_lobe(region) for region in regions_at(given)], basis)
     if _mostly(names, set(_mouse_areas()) - _AMBIGUOUS):
         rows = [_mouse_areas().get(name, (OTHER, [np.nan] * 3)) for name in names]
         basis = (
@@ -136,12 +136,13 @@ def _lobe(region: str) -> str:
     return next((lobe for lobe, words in HUMAN_LOBES.items() if region.split("_")[0] in words), OTHER)
 
 
-def _lobes_at(points: np.ndarray) -> list[str]:
+def regions_at(points: np.ndarray) -> list[str]:
+    """The nearest AAL region of each point in MNI space; "" where it has no position."""
     from spider_core.atlases.aal import region_names
 
     voxels, labels = aal_voxels()
     return [
-        _lobe(region_names()[labels[((voxels - point) ** 2).sum(axis=1).argmin()]]) if point[0] == point[0] else OTHER
+        region_names()[labels[((voxels - point) ** 2).sum(axis=1).argmin()]] if point[0] == point[0] else ""
         for point in points
     ]
 

@@ -42,7 +42,7 @@ def plot_arrows(
     >>> sp.plot_arrows(sp.arrows(spectrum)).figure.savefig("arrows.png")
     """
     require_result(arrows, "arrow", "arrows")
-    lead, arrow = in_span(arrows, "lead", band), in_span(arrows, "arrow", band).astype(bool)
+    lead, arrow = in_span(arrows, "own_lead", band), in_span(arrows, "arrow", band).astype(bool)
     ax = axes_or_new(ax)
     draw_signed(ax, lead, arrow, arrows.target.values.tolist(), "Lead (positive: the source leads)", positions)
     ax.set_title(f"Lead, {plain(band or 'all frequencies')}. Dots: {np.count_nonzero(arrow)} supported arrow(s)")

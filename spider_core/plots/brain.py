@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions, locate
 from spider_core.plots.brain_views import Sheet, lay_out
 from spider_core.plots.matrices import in_span, require_result
@@ -68,7 +68,7 @@ def plot_brain(
 
 def drawn_pairs(arrows: xr.Dataset, band: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Rows of (target, source), largest lead first: those with an arrow, and the leading directions of other pairs."""
-    lead, arrow = in_span(arrows, "lead", band), in_span(arrows, "arrow", band).astype(bool)
+    lead, arrow = in_span(arrows, "own_lead", band), in_span(arrows, "arrow", band).astype(bool)
 
     def ranked(chosen: np.ndarray, most: int) -> np.ndarray:
         return np.argwhere(chosen)[np.argsort(-lead[chosen], kind="stable")[:most]]
@@ -78,7 +78,7 @@ def drawn_pairs(arrows: xr.Dataset, band: str | None) -> tuple[np.ndarray, np.nd
 
 def draw_brain(ax: Axes, arrows: xr.Dataset, band: str | None, sheet: Sheet, unsupported: bool = False) -> Axes:
     nodes, (heads, lines) = arrows.node.values.tolist(), drawn_pairs(arrows, band)
-    lead, node_lead = in_span(arrows, "lead", band)[*heads.T], in_span(arrows, "node_lead", band)
+    lead, node_lead = in_span(arrows, "own_lead", band)[*heads.T], in_span(arrows, "node_lead", band)
     marked = in_span(arrows, "node_q_value", band) < FALSE_DISCOVERY_RATE
     colours = np.where(marked, np.where(node_lead > 0, BLUE, RED), "#FFFFFF")
     radius = float(np.clip(0.085 / np.sqrt(len(nodes)), 0.006, 0.017))

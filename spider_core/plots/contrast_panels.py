@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions
 from spider_core.errors import InputError, listing
 from spider_core.plots.matrices import draw_signed, in_span, require_result

@@ -7,11 +7,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions, locate
+from spider_core.recording.notes import recorded
 from spider_core.report.findings import doubts
 from spider_core.report.results import Results, spans, thinned
+
+_MOST_DOTS = 150_000  # in one page; each has a value for every band
 
 
 def _packed(content: bytes) -> str:
@@ -44,13 +48,13 @@ def explorer_payload(results: Results, positions: Positions, panels: Sequence[An
                 "measure": "excess flow" if study.has_excess else "flow",
                 "column": "excess_flow" if study.has_excess else "flow",
                 "unit": "subject" if study.n_subjects else "session",
-                "units": study.own_leads.units if study.own_leads else [],
+                "units": [] if study.arrows is None else recorded(study.arrows, "subjects", []),
             }
         )
         pdc = np.nan_to_num(estimate.pdc.values).transpose(1, 2, 0)
         parts[f"matrices-{number}"] = _floats(np.concatenate(list(layers.values())))
         parts[f"pdc-{number}"] = _packed(np.rint(255 * np.sqrt(pdc)).astype(np.uint8).tobytes())
-        parts[f"dots-{number}"] = _floats(study.own_leads.table() if study.own_leads else np.empty(0))
+        parts[f"dots-{number}"] = _floats(own_leads(study.arrows, _MOST_DOTS // len(results.studies)))
     return parts | {"labels": _packed(json.dumps({"studies": studies, "panels": panels}).encode())}
 
 
@@ -70,3 +74,18 @@ def _layers(study: Results) -> dict[str, np.ndarray]:
         "opposed": (words == "opposed")[None],
         "unsupported": (words == "unsupported")[None],
     }
+
+
+def own_leads(arrows: xr.Dataset | None, most: int) -> np.ndarray:
+    """Rows of target, source, subject, and the source's lead in each span. A pair has one of its directions.
+
+    Of too many, those of the pairs with the best evidence are kept.
+    """
+    if arrows is None or "measured_lead" not in arrows:
+        return np.empty(0)
+    target, source, subject = (arrows[f"measured_{name}"].values for name in ("target", "source", "subject"))
+    p_value = np.fmin(arrows.p_value.values, np.fmin.reduce(arrows.band_p_value.values, initial=np.nan))
+    order = np.lexsort((source, target, np.fmin(p_value, p_value.T)[target, source]))
+    rows = np.column_stack([target, source, subject, arrows.measured_lead.values, arrows.band_measured_lead.values.T])
+    rows = rows[order[(target > source)[order]]]
+    return rows if len(rows) <= most else rows[:most][(rows[:most, :2] != rows[most, :2]).any(axis=1)]

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.flow.verdict import CONFOUNDS_TOPIC
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE, contradictions
-from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS
+from spider_core.analysis.leads.arrows import contradictions
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.linear_model import FEWEST_SUBJECTS
 from spider_core.errors import listing
 from spider_core.plots.contrast_panels import PREFIXES, compared_conditions
 from spider_core.plots.matrices import in_span
@@ -158,7 +159,7 @@ def arrow_rows(results: Results, band: str | None) -> list[dict[str, Any]]:
     span = 0 if band is None else 1 + results.estimate.band.values.tolist().index(band)
     lead, q_value, count = (
         spans(results.arrows, name, results.estimate)[own]
-        for name, own in (("lead", span), ("q_value", span), ("n_subjects", 0))
+        for name, own in (("own_lead", span), ("q_value", span), ("n_subjects", 0))
     )
     strength, nodes = results.strength[span], results.nodes
     direct = np.select(

@@ -50,7 +50,7 @@ class Gallery:
         heads, lines = drawn_pairs(arrows, band)
         chosen = in_span(arrows, "arrow", band).copy()
         chosen[*lines.T] = unsupported
-        edges = _edges(arrows, chosen, ("lead", "q_value", "arrow"), band)
+        edges = _edges(arrows, chosen, ("own_lead", "q_value", "arrow"), band)
         edges["n_subjects"] = arrows.n_subjects.values[chosen]
         by_node = {name: in_span(arrows, name, band) for name in ("node_lead", "node_q_value")}
         name = " ".join(filter(None, [label, "leads" if unsupported else "arrows", band]))

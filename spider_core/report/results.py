@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.leads.arrows import FALSE_DISCOVERY_RATE
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.notices import Notice
 from spider_core.recording.notes import recorded
-from spider_core.report.own_leads import OwnLeads
 
 _MOST_PDC_VALUES = 6_000_000  # in one page
 
@@ -26,7 +25,6 @@ class Results:
     simulated: bool = False
     truth: xr.Dataset | None = None
     arrows: xr.Dataset | None = None
-    own_leads: OwnLeads | None = None
     time_course: xr.Dataset | None = None
     conditions: Mapping[str, "Results"] = field(default_factory=dict)
     contrast: xr.Dataset | None = None

@@ -1,13 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
 from scipy.signal import lfilter
 
 import spider_core as sp
 from spider_core.analysis.leads.arrows import contradictions
-from spider_core.analysis.leads.evidence import Measured, Tally
-from spider_core.analysis.leads.lead_levels import levels_and_shrunk
 from spider_core.analysis.leads.pairwise_granger import pairwise_granger
 from spider_core.analysis.leads.session_leads import session_leads
 from spider_core.pipeline.jobs.arrows_job import find_arrows
@@ -63,16 +62,6 @@ def test_strength_has_no_noise_floor_and_the_lead_is_its_root(rng):
     assert lead[1, 0] == pytest.approx(np.sqrt(np.log(1.25)), rel=0.08)
 
 
-def test_tests_agree_with_scipy(rng):
-    values = rng.normal(0.4, 1, (9, 1))
-    subjects, folds = Tally((1,), 1), Tally((1,), 1)
-    for value in values:
-        subjects.add(Measured(value, np.zeros(1), 1, np.ones(1)), np.array([0]))
-    folds.add(Measured.of_folds(values, np.full(9, 1 / 9), np.ones(1)), np.array([0]))
-    expected = stats.ttest_1samp(values, 0, alternative="greater").pvalue
-    assert subjects.p_between() == pytest.approx(expected) and folds.p_within() == pytest.approx(expected)
-
-
 def test_one_session_gives_arrows_levels_and_node_leads():
     found = sp.arrows(spectrum_of(driven()), bands={"low": (1, 20)})
     assert drawn(found) >= TRUE and not drawn(found) & {edge[::-1] for edge in TRUE}
@@ -122,8 +111,13 @@ def test_only_an_edge_that_subjects_share_holds_for_the_population(rng):
 def test_many_sessions_of_two_animals_are_two_animals():
     spectra = [spectrum_of(driven(2000, seed)) for seed in range(6)]
     found = sp.arrows(spectra, list("aaabbb"))
-    assert not found.arrow.any() and found.n_subjects.max() == 2 and "3 subjects" in warnings_of(found)
-    assert drawn(sp.arrows(spectra, list("aabbcc"))) >= TRUE
+    assert found.scope == "these recordings" and found.n_subjects.max() == 2 and "3 subjects" in warnings_of(found)
+    for few in (found, sp.arrows(spectra, list("aaaaaa"))):
+        xr.testing.assert_allclose(few.p_value, sp.arrows(spectra).p_value)
+        assert few.network_p_value < 0.01 and drawn(few) >= TRUE
+    three = sp.arrows(spectra, list("aabbcc"))
+    assert drawn(three) >= TRUE and three.scope == "population"
+    assert json.loads(three.scopes) == {"pair": "population", "node": "population", "network": "these recordings"}
 
 
 @pytest.mark.parametrize("subjects", [{"a": "m1"}, {"a": "m1", "b": None}, ["m1"], "mm"])
@@ -180,19 +174,6 @@ def test_spectra_of_the_first_release_and_exact_ones_work():
     found = sp.arrows(sp.spectrum_from_array(model.spectrum(65), np.linspace(0, 50, 65), ["a", "b"], np.inf))
     assert found.lead.sel(source="a", target="b") == pytest.approx(np.sqrt(np.log(1.25)), rel=0.01)
     assert found.q_value.isnull().all() and "not tested" in warnings_of(found)
-
-
-def test_noisy_leads_are_drawn_towards_levels_and_precise_ones_stay(rng):
-    def antisymmetric(spread):
-        values = np.triu(rng.normal(0, spread, (20, 20)), 1)
-        return values - values.T
-
-    levels, seen = rng.standard_normal(20), ~np.eye(20, dtype=bool)
-    truth = levels[:, None] - levels + antisymmetric(0.3)
-    noisy = truth + antisymmetric(2)
-    fitted, shrunk = levels_and_shrunk(noisy, np.full((20, 20), 4.0), seen)
-    assert np.std(shrunk - truth) < 0.5 * np.std(noisy - truth) and np.corrcoef(fitted, levels)[0, 1] > 0.8
-    assert levels_and_shrunk(truth, np.full((20, 20), 1e-8), seen)[1] == pytest.approx(truth, abs=1e-4)
 
 
 def test_edges_that_arrows_do_not_bear_out_are_named(rng):

@@ -98,14 +98,18 @@ def test_pairs_that_cannot_be_compared_say_why():
     for name, spectrum in arguments["spectra"].items():
         nodes = ["x1", "x2", "x3" if name.endswith("a") else "x4"]
         arguments["spectra"][name] = spectrum.sel(row=nodes, column=nodes)
-    with pytest.warns(sp.SpiderWarning, match="could not be compared|No pair was seen in 3 subjects"):
+    with pytest.warns(sp.SpiderWarning, match="could not be compared|Too few subjects"):
         found = sp.contrast(**arguments)
     assert found.reason.sel(source="x3").values.tolist()[1:] == [
         "recorded in one condition only",
         "",
         "not recorded together",
     ]
-    assert found.reason.sel(PLANTED) == "too few subjects" and found.p_value.isnull().all()
+    assert found.scope == "these recordings" and found.q_value.sel(PLANTED) < 0.05
+    spectra = planted()["spectra"]
+    narrow = {name: own.isel(row=[0, 1, 2], column=[0, 1, 2]) for name, own in spectra.items() if name[1] not in "01"}
+    rare = sp.contrast(**planted() | {"spectra": spectra | narrow}).sel(source="x1", target="x4")
+    assert rare.scope == "population" and rare.reason == "too few subjects" and rare.p_value.isnull()
     assert found.difference.sel(PLANTED) > 0 and found.difference.sel(source="x3").isnull().all()
 
 
@@ -114,7 +118,7 @@ def test_a_pair_that_holds_one_signal_twice_is_not_called_unrecorded():
     spectra = {name: own.assign_attrs(doubled_spikes='[["x1", "x2"]]') for name, own in arguments["spectra"].items()}
     found = sp.contrast(**arguments | {"spectra": spectra})
     assert found.reason.sel(PLANTED) == "one signal counted twice" and found.p_value.sel(PLANTED).isnull()
-    assert (found.reason != "").sum() == 2
+    assert (found.reason == "one signal counted twice").sum() == found.p_value.isnull().sum() - 4 == 2
 
 
 def test_another_sampling_rate_is_no_difference():

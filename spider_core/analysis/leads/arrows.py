@@ -1,21 +1,25 @@
 """Which node of a pair leads, where neither zero-lag mixing nor the nodes' own filters can explain it."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from spider_core.analysis.flow.estimate_dataset import EDGE
-from spider_core.analysis.flow.significance import benjamini_hochberg
-from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured, Tally
-from spider_core.analysis.leads.lead_levels import levels_and_shrunk
-from spider_core.analysis.leads.session_leads import SessionLeads, has_false_phase, session_leads
-from spider_core.analysis.subjects import Subjects, subject_numbers
+from spider_core.analysis.leads import prediction
+from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE, Ladder
+from spider_core.analysis.leads.linear_model import Model, signed_roots
+from spider_core.analysis.leads.node_scores import Gradients, Groups, NodeScores
+from spider_core.analysis.leads.own_values import with_own_values
+from spider_core.analysis.leads.rungs import pair_rung
+from spider_core.analysis.leads.session_leads import frequency_bins, has_false_phase, session_leads
+from spider_core.analysis.leads.subject_table import SubjectTable, recorded_positions
+from spider_core.analysis.subjects import Subjects, session_labels
+from spider_core.atlases.centres import Positions
 from spider_core.errors import listing
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
-from spider_core.measures.flow import band_coordinates, usable_bands
+from spider_core.measures.flow import usable_bands
 from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import encode, warn, warning_attributes
@@ -23,22 +27,17 @@ from spider_core.settings import Bands, EstimateSettings, NullSettings
 from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
 
-FALSE_DISCOVERY_RATE = 0.05
-
-
-@dataclass(frozen=True)
-class _Unit:
-    """A session or a subject."""
-
-    nodes: np.ndarray  # positions in the study
-    pairs: Measured  # (lead or strength, span, target, source)
-    by_node: Measured  # (lead or strength sent or strength received, span, node)
-    breadth: np.ndarray  # (target, source): the weight that the pair's signals give it
-
 
 @own_threads()
-def arrows(spectra: Spectra, subjects: Subjects = None, bands: Bands | None = None, seed: int = 0) -> xr.Dataset:
-    """For each pair that was recorded together, which node leads, and whether the data support an arrow.
+def arrows(
+    spectra: Spectra,
+    subjects: Subjects = None,
+    bands: Bands | None = None,
+    seed: int = 0,
+    groups: Groups = None,
+    gradients: Gradients = None,
+) -> xr.Dataset:
+    """Who leads: in the network as a whole, along gradients, between groups, by node and in each pair.
 
     An arrow needs two things. The lead must turn over when time is reversed, which a signal shared at zero lag does
     not, whatever the noise. And the source's past must help to predict the target, which it does not if both only
@@ -51,20 +50,26 @@ def arrows(spectra: Spectra, subjects: Subjects = None, bands: Bands | None = No
         name.
     subjects : dict, optional
         The animal or patient of each session, by the keys of `spectra`; for a list of spectra, a list. With it, tests
-        speak of the population, and need three subjects for a pair. Without it, they speak of these recordings only.
+        speak of the population. Without it, or at a rung with too few subjects, they speak of these recordings only.
     bands : dict, optional
         Named (low, high) bands in Hz. Default: delta to gamma.
     seed : int
-        Recorded with the result. The tests draw no random numbers, so every seed gives the same arrows.
+        Seed of the sign flips of the network and cluster tests, and of the halves that check the prediction.
+    groups : dict, optional
+        Each node's group. Default: Allen divisions or lobes, where the nodes' names or positions give them.
+    gradients : dict, optional
+        Named scores by node, such as ``{"hierarchy": {"V1": 1, "LM": 2}}``, besides the axes of the nodes' positions.
 
     Returns
     -------
     xarray.Dataset
-        By (target, source): ``lead``, antisymmetric, positive where the source leads, NaN for unseen pairs, and drawn
-        towards the nodes' levels where it is noisy; ``own_lead``, from the pair alone; ``p_value`` and ``q_value``,
-        NaN where there is no test; ``arrow``, true where ``q_value`` is below 0.05; and ``n_subjects``, which counts
-        sessions if there are no subjects. By node: ``node_lead``, the mean lead over its partners, with
-        ``node_q_value``; and ``level``, low for leaders. All but ``n_subjects`` have a ``band_`` version.
+        ``ladder_p_value``, one test of all that follows. ``network_p_value``, for subjects sharing any pattern of leads.
+        ``gradient_slope``, positive where low scores lead, and ``gradient_p_value``. ``group_lead`` and
+        ``group_arrow``. ``node_lead``, ``node_q_value`` and ``level``, low for leaders. By (target, source):
+        ``own_lead``, the measurement, positive where the source leads; ``p_value``, ``q_value`` and ``arrow``;
+        ``predicted_lead``, for unseen pairs too, with ``predicted_lead_error``; ``lead``, which is that on seen pairs;
+        and ``n_subjects``. Estimates have a 95% interval in ``_low`` and ``_high``, and most variables a ``band_``
+        version. The attribute ``scopes`` says of whom each rung speaks. docs/arrows.md lists the rest.
 
     Examples
     --------
@@ -77,142 +82,80 @@ def arrows(spectra: Spectra, subjects: Subjects = None, bands: Bands | None = No
     >>> bool(arrow.sel(source="V1", target="LM")), bool(arrow.sel(source="LM", target="V1"))
     (True, False)
     """
-    test = NullSettings.checked({"seed": seed})
-    study = Study(spectra, EstimateSettings.checked({"bands": bands}))
-    numbers = subject_numbers(study, subjects)
-    chosen = usable_bands(study.settings.bands, study.frequencies[-1])
-    spans = [(0.0, study.frequencies[-1]), *chosen.values()]
-    has_folds = np.array(study.n_folds) >= MIN_FOLDS
-    used = np.flatnonzero(has_folds | ~has_folds.any())
-    number = {name: i for i, name in enumerate(study.nodes)}
-    referenced, smoothed = [], []
+    measured = MeasuredStudy.of(spectra, subjects, bands, NullSettings.checked({"seed": seed}).seed)
+    return measured.arrows(groups, gradients)
 
-    def sessions(positions: Iterable[int]) -> Iterator[_Unit]:
-        for i in positions:
+
+@dataclass(frozen=True)
+class MeasuredStudy:
+    """The table of a study, from which its arrows follow at little cost."""
+
+    study: Study[EstimateSettings]
+    sessions: SubjectTable
+    subjects: list[str] | None  # of each session
+    positions: list[Positions]
+    notices: list[Notice]
+    seed: int
+
+    @classmethod
+    def of(cls, spectra: Spectra, subjects: Subjects, bands: Bands | None, seed: int = 0) -> "MeasuredStudy":
+        study = Study(spectra, EstimateSettings.checked({"bands": bands}))
+        names = None if subjects is None else session_labels(study, subjects, "subjects", range(len(study)))
+        top, number = study.frequencies[-1], {name: i for i, name in enumerate(study.nodes)}
+        spans = [(0.0, top), *usable_bands(study.settings.bands, top).values()]
+        has_folds = np.array(study.n_folds) >= MIN_FOLDS
+        parts, positions, referenced, smoothed = [], [], [], []
+        for i in np.flatnonzero(has_folds | ~has_folds.any()):
             spectrum = study.spectrum(i)
-            if has_average_reference(spectrum):
-                referenced.append(study.sessions[i])
-            if has_false_phase(spectrum):
-                smoothed.append(study.sessions[i])
-            leads = session_leads(spectrum, spans)
-            yield _session_unit(leads, np.array([number[name] for name in clean_names(leads.names)]))
+            referenced += [study.sessions[i]] * has_average_reference(spectrum)
+            smoothed += [study.sessions[i]] * has_false_phase(spectrum)
+            positions.append(recorded_positions(spectrum))
+            leads = session_leads(spectrum, spans, frequency_bins(top)).without_artefacts()
+            nodes = np.array([number[name] for name in clean_names(leads.names)])
+            parts.append(SubjectTable.of_session(spectrum, [leads], nodes, (i, 0), max(*study.n_folds, 1)))
+        notices = study.new_notes + _notes(study.nodes, np.array(study.sessions), has_folds, referenced, smoothed)
+        return cls(study, SubjectTable.joined(parts), names and list(names.values()), positions, notices, seed)
 
-    units = sessions(used)
-    if numbers is not None:
-        units = (_subject_unit(list(sessions(used[numbers[used] == one]))) for one in np.unique(numbers[used]))
-    variables = _test(units, len(study.nodes), len(spans), population=numbers is not None)
-    result = xr.Dataset(
-        variables,
-        {"target": study.nodes, "source": study.nodes, "node": study.nodes, **band_coordinates(chosen)},
-        {
-            "content": "arrows",
-            "scope": "these recordings" if numbers is None else "population",
-            "settings": encode({"bands": study.settings.bands, "seed": test.seed}),
-            **warning_attributes(study.notes),
-        },
-    )
-    warn(result, study.new_notes + _notes(result, np.array(study.sessions), has_folds, referenced, smoothed))
-    return result
-
-
-def _session_unit(leads: SessionLeads, nodes: np.ndarray) -> _Unit:
-    # The signal pairs of two nodes are far from independent, so they count by their square root.
-    breadth = np.sqrt(leads.n_signal_pairs)
-    weight, strength = breadth * leads.n_averages, leads.strength - leads.artefact
-    partners = breadth / breadth.sum(axis=0).clip(1)
-    by_node = [(values * partners).sum(axis=2) for values in (leads.lead, strength, strength.swapaxes(2, 3))]
-    return _Unit(
-        nodes,
-        Measured.of_folds(np.stack([leads.lead, strength], axis=1), leads.fold_shares, weight),
-        Measured.of_folds(np.stack(by_node, axis=1), leads.fold_shares, weight.sum(axis=0)),
-        breadth,
-    )
+    def arrows(self, groups: Groups = None, gradients: Gradients = None, pairs_only: bool = False) -> xr.Dataset:
+        study, table, names, population = self.study, self.sessions, self.study.sessions, None
+        recordings = Model.of_means(table, table.value, population=False, uses_scatter=False)
+        if self.subjects is not None:
+            names = list(dict.fromkeys(self.subjects))
+            table = table.pooled(np.array([names.index(subject) for subject in self.subjects]))
+            population = Model.of_means(table, signed_roots(table.value), population=True)
+        scores, top = NodeScores.of(study.nodes, self.positions, groups, gradients), study.frequencies[-1]
+        bands, size = usable_bands(study.settings.bands, top), len(study.nodes)
+        ladder = Ladder("arrows", population, recordings, scores, bands, frequency_bins(top), self.seed)
+        pairs = pair_rung(table, size)
+        fit = ladder.add_rung(pairs, ladder.fit(pairs))
+        counts = np.bincount(table.target * size + table.source, minlength=size**2).reshape(size, size)
+        ladder.variables["n_subjects"] = (EDGE, counts)
+        if not pairs_only:
+            ladder.climb()
+            _add_prediction(ladder, fit.model.rows, counts > 0)
+        settings = encode({"bands": study.settings.bands, "seed": self.seed})
+        result = with_own_values(
+            ladder.dataset({"settings": settings, **warning_attributes(study.notes)}), table, names
+        )
+        warn(result, self.notices + ladder.notices())
+        return result
 
 
-def _tallies(n_nodes: int, n_spans: int) -> tuple[Tally, Tally]:
-    return Tally((2, n_spans, n_nodes, n_nodes), 2), Tally((3, n_spans, n_nodes), 1)
-
-
-def _subject_unit(sessions: Sequence[_Unit]) -> _Unit:
-    """The mean of a subject's sessions. It weighs by the signals that it has, not by how often it was recorded."""
-    nodes = np.unique(np.concatenate([session.nodes for session in sessions]))
-    pairs, by_node = _tallies(len(nodes), sessions[0].pairs.mean.shape[1])
-    breadth = np.zeros(pairs.weight.shape)
-    for session in sessions:
-        own = nodes.searchsorted(session.nodes)
-        pairs.add(session.pairs, own)
-        by_node.add(session.by_node, own)
-        breadth[np.ix_(own, own)] = np.maximum(breadth[np.ix_(own, own)], session.breadth)
-    return _Unit(
-        nodes,
-        Measured(pairs.mean, pairs.noise, pairs.freedom, breadth),
-        Measured(by_node.mean, by_node.noise, by_node.freedom, np.sqrt(breadth.sum(axis=0))),
-        breadth,
-    )
-
-
-def _with_root_strengths(measured: Measured) -> Measured:
-    """Strengths differ by orders of magnitude between subjects, and the largest would swamp a t-test."""
-    strengths = measured.mean[1:]
-    return replace(measured, mean=np.concatenate([measured.mean[:1], np.sign(strengths) * np.sqrt(np.abs(strengths))]))
-
-
-def _test(units: Iterable[_Unit], n_nodes: int, n_spans: int, population: bool) -> dict[str, tuple]:
-    (pairs, by_node), (root_pairs, root_nodes) = _tallies(n_nodes, n_spans), _tallies(n_nodes, n_spans)
-    for unit in units:
-        pairs.add(unit.pairs, unit.nodes)
-        by_node.add(unit.by_node, unit.nodes)
-        if population:
-            root_pairs.add(_with_root_strengths(unit.pairs), unit.nodes)
-            root_nodes.add(_with_root_strengths(unit.by_node), unit.nodes)
-
-    # Every null must fall, so the largest p-value counts. Subjects may agree by chance, so their noise counts too.
-    seen, recorded = pairs.count > 0, by_node.count > 0
-    pair_tails = [pairs.p_within(), *([root_pairs.p_between()] if population else [])]
-    p_value = np.where(seen, np.max(pair_tails, axis=(0, 1)), np.nan)
-    lead_tail, sent, received = np.stack([by_node.p_within(), *([root_nodes.p_between()] if population else [])], 1)
-    leads, follows = np.maximum(lead_tail, sent).max(axis=0), np.maximum(1 - lead_tail, received).max(axis=0)
-    node_p_value = np.where(recorded, (2 * np.minimum(leads, follows)).clip(max=1), np.nan)
-    q_value = adjusted_p_values(p_value)
-    arrow = q_value < FALSE_DISCOVERY_RATE
-
-    own = pairs.mean[0]
-    scatter = pairs.scatter[0].sum(axis=(1, 2)) / max((pairs.count - 1).clip(0).sum(), 1)
-    variance = np.fmax(scatter[:, None, None] / np.where(seen, pairs.weight, 1), pairs.noise[0])
-    level, shrunk = map(np.array, zip(*map(levels_and_shrunk, own, variance, [seen] * n_spans), strict=True))
-    lead = np.where(arrow | arrow.swapaxes(1, 2), own, (shrunk - shrunk.swapaxes(1, 2)) / 2)
-    spanning = {
-        "lead": np.where(seen, lead, np.nan),
-        "own_lead": np.where(seen, own, np.nan),
-        "p_value": p_value,
-        "q_value": q_value,
-        "arrow": arrow,
-        "node_lead": np.where(recorded, by_node.mean[0], np.nan),
-        "node_q_value": adjusted_p_values(node_p_value),
-        "level": np.where(recorded, level, np.nan),
-    }
-    variables: dict[str, tuple] = {"n_subjects": (EDGE, pairs.count.astype(int))}
-    for name, values in spanning.items():
-        axes = EDGE if values.ndim == 3 else ("node",)
-        variables |= {name: (axes, values[0]), f"band_{name}": (("band", *axes), values[1:])}
-    return variables
-
-
-def adjusted_p_values(p_values: np.ndarray) -> np.ndarray:
-    """For all frequencies, then for each band, where false discoveries are held down over all bands together too."""
-
-    def adjusted(family: np.ndarray) -> np.ndarray:
-        q_values, tested = np.full(family.shape, np.nan), np.isfinite(family)
-        q_values[tested] = benjamini_hochberg(family[tested])
-        return q_values
-
-    q_values = np.array([adjusted(span) for span in p_values])
-    q_values[1:] = np.maximum(q_values[1:], adjusted(p_values[1:]))
-    return q_values
+def _add_prediction(ladder: Ladder, table: SubjectTable, seen: np.ndarray) -> None:
+    gradients = np.reshape(list(ladder.scores.gradients.values()), (-1, len(seen))).T
+    leads = [prediction.Leads.of(table, span) for span in range(table.value.shape[-1])]
+    found = [prediction.predict(own, gradients) for own in leads]
+    lead = np.array([own.lead for own in found])
+    ladder.add("predicted_lead", EDGE, lead)
+    ladder.add("predicted_lead_error", EDGE, np.array([own.error for own in found]))
+    ladder.add("lead", EDGE, np.where(seen, lead, np.nan))
+    ladder.add("level", ("node",), np.array([own.level for own in found]))
+    checked = prediction.cross_validated(leads[0], gradients, ladder.seed)
+    ladder.variables |= {name: ((), value) for name, value in checked.items()}
 
 
 def _notes(
-    result: xr.Dataset, sessions: np.ndarray, has_folds: np.ndarray, referenced: list[str], smoothed: list[str]
+    nodes: list[str], sessions: np.ndarray, has_folds: np.ndarray, referenced: list[str], smoothed: list[str]
 ) -> list[Notice]:
     notes = []
     remedy = f"Use cross_spectrum, with {MIN_FOLDS} or more folds and windows."
@@ -231,14 +174,6 @@ def _notes(
                 f"Sessions {listing(sessions[~has_folds])} have too few folds, and add nothing to arrows.",
                 remedy,
                 sessions=tuple(sessions[~has_folds]),
-            )
-        )
-    if result.attrs["scope"] == "population" and result.n_subjects.max() < FEWEST_SUBJECTS:
-        notes.append(
-            Notice(
-                "too_few_subjects",
-                f"No pair was seen in {FEWEST_SUBJECTS} subjects, so no arrow is claimed for the population.",
-                "Leave out the subjects to test these recordings alone.",
             )
         )
     if referenced:
@@ -262,7 +197,6 @@ def _notes(
                 sessions=tuple(smoothed),
             )
         )
-    nodes = result.node.values.tolist()
     if fields := [node for node in nodes if f"{node} (field)" in nodes]:
         notes.append(
             Notice(

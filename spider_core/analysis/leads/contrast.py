@@ -1,38 +1,32 @@
 """The difference of flow and of lead between two conditions."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.counted_twice import doubled_edges
+from spider_core.analysis.covariates import Covariates, covariate_columns, require_estimable
 from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
-from spider_core.analysis.leads import like_with_like as alike
-from spider_core.analysis.leads.arrows import adjusted_p_values
-from spider_core.analysis.leads.differences import (
-    FLOW,
-    LEAD,
-    NOT_TOGETHER,
-    TOO_FEW_SUBJECTS,
-    Differences,
-    differences,
-    unlike_signals,
-)
-from spider_core.analysis.leads.evidence import FEWEST_SUBJECTS, Measured
-from spider_core.analysis.leads.pair_rows import PairRows
-from spider_core.analysis.leads.session_leads import session_leads
+from spider_core.analysis.leads import differences
+from spider_core.analysis.leads.differences import NO_DELAY, NOT_TOGETHER, SPIKE_COUNTS, TOO_FEW_SUBJECTS
+from spider_core.analysis.leads.ladder import Ladder
+from spider_core.analysis.leads.linear_model import FEWEST_SUBJECTS, Fit, Model
+from spider_core.analysis.leads.matched_table import SIGNAL_TO_NOISE, MatchedTable, matched_table
+from spider_core.analysis.leads.node_scores import Gradients, Groups, NodeScores
+from spider_core.analysis.leads.own_values import with_own_values
+from spider_core.analysis.leads.rungs import Rung, pair_rung
+from spider_core.analysis.leads.subject_table import LEAD, STRENGTH, SubjectTable
 from spider_core.analysis.subjects import Labels, Subjects, session_labels
 from spider_core.errors import InputError, listing, suggestion
 from spider_core.inference.held_out import MIN_FOLDS
 from spider_core.inference.study import Spectra, Study
-from spider_core.measures.flow import band_coordinates, usable_bands
 from spider_core.notices import Notice
-from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import encode, warn, warning_attributes
 from spider_core.settings import Bands, EstimateSettings, NullSettings
-from spider_core.spectra.lagged import VARIABLES
-from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
+
+_UNEQUAL_SPIKING = np.log(1.1)
 
 
 @own_threads()
@@ -43,8 +37,11 @@ def contrast(
     subjects: Subjects = None,
     bands: Bands | None = None,
     seed: int = 0,
+    groups: Groups = None,
+    gradients: Gradients = None,
+    covariates: Covariates = None,
 ) -> xr.Dataset:
-    """How flow and lead differ between two conditions, for each pair that was recorded together in both.
+    """How leads differ between two conditions, at each rung of the ladder; and pairwise flow, overall and by pair.
 
     Each pair is measured on its own, within each session, so it does not matter which other areas were recorded. As
     with `arrows`, its flow may run by way of other nodes. Noise floors are removed and spike counts are matched, so
@@ -60,21 +57,27 @@ def contrast(
         Two of the conditions. The result is the first less the second. Sessions of others are left out.
     subjects : dict, optional
         The animal or patient of each session, given as `conditions` is. With it, tests speak of the population, are
-        paired where subjects have both conditions, and need three subjects in each. Without it, they are over
-        sessions, or over folds where a condition has fewer than three.
+        paired where subjects have both conditions, and need three subjects in each. Without it, or with fewer, they
+        speak of these recordings: over sessions, or over folds where a condition has fewer than three.
     bands : dict, optional
         Named (low, high) bands in Hz. Default: delta to gamma.
     seed : int
-        Recorded with the result. The tests draw no random numbers.
+        Seed of the sign flips of the network and cluster tests.
+    groups, gradients : dict, optional
+        As in `arrows`.
+    covariates : dict, optional
+        Named numbers or labels by subject, such as ``{"age": {"rat1": 3, "rat2": 5}}``, to adjust for.
 
     Returns
     -------
     xarray.Dataset
         By (target, source): ``difference`` of flow in nats per sample, with its two-sided ``p_value`` and ``q_value``;
         ``lead_difference``, ``lead_p_value`` and ``lead_q_value``; and a ``band_`` version of each. ``reason`` says
-        why a pair has no test, and is empty where it has one. ``paired`` and ``n_subjects(condition, ...)`` say what
+        why a pair has no test, or which guard set its p-value aside. ``paired`` and ``n_subjects(condition, ...)`` say what
         was compared. ``subject_flow(condition, subject, ...)``, ``subject_difference(subject, ...)`` and
-        ``subject_lead_difference`` hold each subject's own values, or each session's.
+        ``subject_lead_difference`` hold each subject's own values, or each session's. ``overall_difference`` and
+        ``overall_p_value`` are of the mean pairwise flow. The other rungs are as in `arrows`, with names such as
+        ``network_p_value``, ``gradient_slope`` and ``group_lead_difference``. Each difference has a 95% interval.
 
     Examples
     --------
@@ -88,89 +91,132 @@ def contrast(
     >>> bool(edge.difference > 0), bool(edge.q_value < 0.05)
     (True, True)
     """
-    return compared(spectra, conditions, compare, subjects, bands, seed, population=subjects is not None)
+    if covariates is not None and subjects is None:
+        raise InputError("covariates belong to subjects. Give subjects too.")
+    design = Design.of(spectra, conditions, compare, subjects, bands)
+    return compared(design, seed, subjects is not None, groups, gradients, covariates)
 
 
 @dataclass(frozen=True)
-class _Session:
-    """What must be known of all sessions before any is measured."""
+class Design:
+    """Which sessions are compared. The dicts are by position in the study."""
 
-    position: int  # in the study
-    side: int
-    unit: int
-    nodes: np.ndarray
-    clarity: np.ndarray  # (2, node of the study), NaN where it is absent or does not spike
-    n_averages: float
-    top: float
-    has_lags: bool
-    is_referenced: bool
-    doubled: np.ndarray  # pairs, numbered as in `PairRows`, that hold one signal twice
+    study: Study[EstimateSettings]
+    conditions: list[str]  # the first and the second; none if there is nothing to compare
+    subjects: list[str]
+    side_of: dict[int, int]
+    subject_of: dict[int, int]
+    left_out: list[str]  # sessions with too few folds
+
+    @classmethod
+    def of(
+        cls,
+        spectra: Spectra,
+        conditions: Labels | None,
+        compare: Sequence[object] | None,
+        subjects: Subjects,
+        bands: Bands | None,
+    ) -> "Design":
+        """Without subjects, each session stands for one."""
+        study = Study(spectra, EstimateSettings.checked({"bands": bands}))
+        if conditions is None and compare is None:
+            labels, sides = dict.fromkeys(range(len(study)), ""), [""]
+        else:
+            labels = session_labels(study, conditions, "conditions", range(len(study)))
+            sides = _checked_sides(compare, list(labels.values()))
+        chosen = [i for i, label in labels.items() if label in sides]
+        has_folds = [i for i in chosen if study.n_folds[i] >= MIN_FOLDS]
+        used = has_folds if {labels[i] for i in has_folds} == set(sides) else chosen
+        own = (
+            {i: study.sessions[i] for i in used}
+            if subjects is None
+            else session_labels(study, subjects, "subjects", used)
+        )
+        names = sorted(set(own.values()))
+        side_of, subject_of = {i: sides.index(labels[i]) for i in used}, {i: names.index(own[i]) for i in used}
+        left_out = [study.sessions[i] for i in chosen if i not in used]
+        return cls(study, list(filter(None, sides)), names, side_of, subject_of, left_out)
 
 
 def compared(
-    spectra: Spectra,
-    conditions: Labels,
-    compare: tuple[object, object],
-    units: Subjects,
-    bands: Bands | None,
-    seed: int,
-    population: bool,
+    design: Design, seed: int, population: bool, groups: Groups, gradients: Gradients, covariates: Covariates
 ) -> xr.Dataset:
-    """`units` are paired across conditions. Unless they stand for a `population`, few are tested by their folds."""
-    settings = {"bands": bands, "seed": NullSettings.checked({"seed": seed}).seed}
-    study = Study(spectra, EstimateSettings.checked({"bands": bands}))
-    labels = session_labels(study, conditions, "conditions", range(len(study)))
-    sides = _checked_sides(compare, list(labels.values()))
-    chosen = [i for i, label in labels.items() if label in sides]
-    has_folds = [i for i in chosen if study.n_folds[i] >= MIN_FOLDS]
-    used = has_folds if {labels[i] for i in has_folds} == set(sides) else chosen
-    own_units = (
-        {i: f"{study.sessions[i]}" for i in used} if units is None else session_labels(study, units, "subjects", used)
-    )
-    names = sorted(set(own_units.values()))
-    sessions = [_describe(study, i, sides.index(labels[i]), names.index(own_units[i])) for i in used]
-
-    top = min(session.top for session in sessions)
-    usable = usable_bands(study.settings.bands, top)
-    is_uniform = all(session.has_lags and session.top <= 1.01 * top for session in sessions)
-    grid = None if is_uniform else np.linspace(0, top, max(round(top / study.frequencies[1]), 2) + 1)
-    rows = _measure(study, sessions, [(0.0, top), *usable.values()], grid).by_unit()
-    unlike = unlike_signals(rows)
-    kept = rows[~unlike]
-    found = differences(kept, len(study.nodes) ** 2, population)
-    lost = np.isin(np.arange(len(found.reason)), rows.pair[unlike]) & (found.counts.min(axis=0) == 0)
-
-    doubled = np.isin(np.arange(len(found.reason)), np.concatenate([session.doubled for session in sessions]))
-    reason = np.select(
-        [lost, doubled & (found.counts.min(axis=0) == 0)],
-        ["areas reduced to different signals", "one signal counted twice"],
-        found.reason,
+    """Unless the design's subjects stand for a `population`, they only say which sessions are paired."""
+    study, size, seed = design.study, len(design.study.nodes), NullSettings.checked({"seed": seed}).seed
+    columns = covariate_columns(covariates, design.subjects)
+    if columns.size:
+        subject, side = np.unique([list(design.subject_of.values()), list(design.side_of.values())], axis=1)
+        require_estimable(side, np.column_stack([np.ones(len(side)), columns[subject]]), "the condition")
+    table = matched_table(study, design.side_of, design.subject_of)
+    pairs, unlike = pair_rung(table.rows, size), differences.unlike_signals(table.rows)
+    rows = table.rows[~unlike]
+    roots, paired = differences.unbiased_roots(rows), differences.is_paired(rows)
+    used = ~paired | np.isin(np.arange(len(paired)), rows.partners())
+    sides = [Model.of_means(rows, roots, population=False).only(used & (rows.side == side)) for side in (0, 1)]
+    side_fits = [pairs.fit(side) for side in sides]
+    counts = np.array([fit.count for fit in side_fits])
+    spiking = [fit.mean(fit.model.rows.facts[:, SIGNAL_TO_NOISE]) for fit in side_fits]
+    unmatched = (np.abs(spiking[0] - spiking[1]).max(axis=1) > _UNEQUAL_SPIKING) & (
+        counts.min(axis=0) < FEWEST_SUBJECTS
     )
 
-    result = xr.Dataset(
-        _variables(found, reason, len(study.nodes)) | _own_values(kept, found, len(names), len(study.nodes)),
-        {
-            "target": study.nodes,
-            "source": study.nodes,
-            "condition": sides,
-            "subject": names,
-            **band_coordinates(usable),
-        },
-        {
-            "content": "contrast",
-            "compare": encode(sides),
-            "scope": "population" if population else "these recordings",
-            "settings": encode(settings | {"bands": study.settings.bands}),
-            **warning_attributes(study.notes),
-        },
+    model = differences.contrast_model(rows, roots, columns, population)
+    # Without scatter between sessions to judge it by, a pair with unequal spike counts supports nothing.
+    doubtful = model.rows.is_doubled | unmatched[pairs.hypotheses(model.rows).label]
+    recordings = replace(model, rows=replace(model.rows, is_doubled=doubtful), population=False)
+    scores = NodeScores.of(study.nodes, table.positions, groups, gradients)
+    ladder = Ladder("contrast", model if population else None, recordings, scores, table.bands, table.bins, seed)
+    fit = ladder.fit(pairs)
+    causes = {
+        "areas reduced to different signals": (counts.min(axis=0) == 0) & _has_rows(pairs, table.rows[unlike]),
+        "one signal counted twice": (counts.min(axis=0) == 0) & table.doubled.flat[pairs.cells],
+        "recorded in one condition only": counts.min(axis=0) == 0,
+        TOO_FEW_SUBJECTS: (fit.model.population & ~fit.has_scatter) | (fit.count == 0),
+        "too few folds": np.isnan(fit.within.variance[:, 0, 0, 0]),
+        "unequal spike counts in too few sessions": unmatched,
+    }
+    untested = np.any(list(causes.values()), axis=0)
+    ladder.add_rung(pairs, fit, untested)
+    ladder.climb()
+    guards = differences.add_flow(ladder, "difference", pairs, fit, sides, untested)
+    ladder.variables |= _own_values(rows, pairs, fit, len(design.subjects)) | {
+        "paired": (EDGE, pairs.spread(_has_rows(pairs, rows[paired]), False)),
+        "n_subjects": (("condition", *EDGE), pairs.spread(counts.T, 0)),
+    }
+    return finished(ladder, design, table, pairs, causes | guards, {"covariates": list(covariates or ())})
+
+
+def finished(
+    ladder: Ladder,
+    design: Design,
+    table: MatchedTable,
+    pairs: Rung,
+    causes: dict[str, np.ndarray],
+    settings: dict[str, object],
+) -> xr.Dataset:
+    """The result of a contrast or an association. `causes` say why a pair has no test, or which guard held it back."""
+    study = design.study
+    reason = np.where(table.doubled, "one signal counted twice", NOT_TOGETHER).astype(object)
+    reason.flat[pairs.cells] = np.select(list(causes.values()), list(causes), "")
+    np.fill_diagonal(reason, "")
+    ladder.variables["reason"] = (EDGE, reason.astype(str))
+    disagree = ladder.variables["lead_p_value"][1] == 1
+    ladder.variables["lead_reason"] = (EDGE, np.where(disagree, "the net strength does not change with the lead", ""))
+    attributes = {"settings": encode({"bands": study.settings.bands, "seed": ladder.seed} | settings)}
+    attributes |= {"compare": encode(design.conditions)} if design.conditions else {}
+    result = with_own_values(ladder.dataset(attributes | warning_attributes(study.notes)), table.rows, design.subjects)
+    result = result.assign_coords(
+        {"subject": design.subjects} | ({"condition": design.conditions} if design.conditions else {})
     )
-    left_out = [study.sessions[i] for i in chosen if i not in used]
-    referenced = [study.sessions[session.position] for session in sessions if session.is_referenced]
-    warn(result, study.new_notes + _notes(result, left_out, referenced))
+    warn(result, study.new_notes + _notes(result, design.left_out, table.referenced) + ladder.notices())
     return result
 
 
-def _checked_sides(compare: tuple[object, object], labels: list[str]) -> list[str]:
+def _has_rows(pairs: Rung, rows: SubjectTable) -> np.ndarray:
+    return np.bincount(pairs.hypotheses(rows).label, minlength=len(pairs.cells)) > 0
+
+
+def _checked_sides(compare: Sequence[object] | None, labels: list[str]) -> list[str]:
     known = sorted(set(labels))
     sides = [str(label).strip() for label in compare] if isinstance(compare, tuple | list | np.ndarray) else []
     if len(sides) != 2 or sides[0] == sides[1]:
@@ -181,106 +227,14 @@ def _checked_sides(compare: tuple[object, object], labels: list[str]) -> list[st
     return sides
 
 
-def _describe(study: Study, position: int, side: int, unit: int) -> _Session:
-    spectrum = study.spectrum(position)
-    names = clean_names(spectrum.row.values)
-    nodes = np.array([study.nodes.index(name) for name in names])
-    doubled = (nodes[:, None] * len(study.nodes) + nodes)[doubled_edges(spectrum, names)]
-    clarity = np.full((2, len(study.nodes)), np.nan)
-    clarity[:, nodes] = alike.log_clarity(spectrum)
-    facts = float(spectrum.n_averages), float(spectrum.frequency[-1]), VARIABLES[0] in spectrum
-    return _Session(position, side, unit, nodes, clarity, *facts, has_average_reference(spectrum), doubled)
-
-
-def _handicaps(sessions: list[_Session]) -> np.ndarray:
-    """(session, 2, node): by how much the session's side is the clearer, as a logarithm.
-
-    That is within its unit where the unit has the node on both sides, and otherwise over the other units.
-    """
-    clarity = np.array([session.clarity for session in sessions])
-    side, unit = np.array([(session.side, session.unit) for session in sessions]).T
-
-    def advantage(values: np.ndarray, sides: np.ndarray) -> np.ndarray:
-        first, second = (np.ma.masked_invalid(values[sides == own]).mean(axis=0) for own in (0, 1))
-        return np.multiply.outer(1 - 2 * sides, np.ma.filled(first - second, np.nan))
-
-    ahead = np.full(clarity.shape, np.nan)
-    for own in np.intersect1d(unit[side == 0], unit[side == 1]):
-        ahead[unit == own] = advantage(clarity[unit == own], side[unit == own])
-    for pool in (np.where(np.isnan(ahead), clarity, np.nan), clarity):
-        ahead = np.where(np.isnan(ahead), advantage(pool, side), ahead)
-    return np.nan_to_num(ahead).clip(0)
-
-
-def _measure(
-    study: Study, sessions: list[_Session], spans: list[tuple[float, float]], grid: np.ndarray | None
-) -> PairRows:
-    """With a `grid`, the sessions' lags are not comparable, and all are measured from their spectra on it."""
-    handicaps = _handicaps(sessions)
-    length = min(float(np.median([own.n_averages for own in sessions if own.side == side])) for side in (0, 1))
-    parts = []
-    for session, handicap in zip(sessions, handicaps, strict=True):
-        spectrum = alike.as_if_shorter(study.spectrum(session.position), length)
-        if grid is not None:
-            spectrum = alike.on_grid(alike.without_lags(spectrum), grid)
-        as_recorded = session_leads(spectrum, spans)
-        matchings = [as_recorded]
-        for own in handicap[:, session.nodes] if handicaps.any() else ():
-            noisier = own.any() and session_leads(alike.with_spiking_noise(spectrum, np.exp(own)), spans)
-            matchings.append(noisier or as_recorded)
-        # Flow is half of Granger causality.
-        values = np.array(
-            [[own.strength / 2, own.lead, own.strength - own.strength.swapaxes(2, 3)] for own in matchings]
-        )
-        target, source = np.nonzero((as_recorded.n_signal_pairs > 0) & ~doubled_edges(spectrum, as_recorded.names))
-        breadth = np.sqrt(as_recorded.n_signal_pairs[target, source])
-        measured = Measured.of_folds(
-            values[..., target, source].transpose(2, 4, 0, 1, 3), as_recorded.fold_shares, breadth
-        )
-        components, clarity = alike.n_components(spectrum), np.nan_to_num(session.clarity - handicap)[0, session.nodes]
-        by_node = [own[nodes] for own in (components, clarity) for nodes in (target, source)]
-        parts.append(
-            PairRows(
-                pair=session.nodes[target] * len(study.nodes) + session.nodes[source],
-                unit=np.full(len(target), session.unit),
-                side=np.full(len(target), session.side),
-                breadth=breadth,
-                length=np.full(len(target), session.n_averages),
-                traits=np.column_stack([*alike.correlation_peaks(spectrum)[:, target, source], *by_node]),
-                mean=measured.mean,
-                variance=measured.variance,
-                freedom=np.full(measured.mean.shape, measured.freedom, float),
-            )
-        )
-    return PairRows.joined(parts)
-
-
-def _variables(found: Differences, reason: np.ndarray, size: int) -> dict[str, tuple]:
-    variables: dict[str, tuple] = {}
-    for quantity, prefix in ((FLOW, ""), (LEAD, "lead_")):
-        difference, p_value = (own[:, quantity].T.reshape(-1, size, size) for own in (found.difference, found.p_value))
-        for name, values in {
-            "difference": difference,
-            "p_value": p_value,
-            "q_value": adjusted_p_values(p_value),
-        }.items():
-            units = NATS if prefix + name == "difference" else {}
-            variables[prefix + name] = (EDGE, values[0], units)
-            variables[f"band_{prefix}{name}"] = (("band", *EDGE), values[1:], units)
-    return variables | {
-        "reason": (EDGE, np.where(np.eye(size, dtype=bool), "", reason.reshape(size, size))),
-        "paired": (EDGE, found.paired.reshape(size, size)),
-        "n_subjects": (("condition", *EDGE), found.counts.reshape(2, size, size)),
-    }
-
-
-def _own_values(rows: PairRows, found: Differences, n_units: int, size: int) -> dict[str, tuple]:
+def _own_values(rows: SubjectTable, pairs: Rung, fit: Fit, n_subjects: int) -> dict[str, tuple]:
     """Over all frequencies, under the matching that gave the pair's difference."""
-    values = np.full((2, 2, n_units, size**2), np.nan, np.float32)
-    for quantity in (FLOW, LEAD):
-        own = rows.mean[np.arange(len(rows.pair)), found.matching[rows.pair, quantity, 0], quantity, 0]
-        values[quantity, rows.side, rows.unit, rows.pair] = own
-    flow, lead = values.reshape(2, 2, n_units, size, size)
+    values = np.full((2, 2, n_subjects, *pairs.shape), np.nan, np.float32)
+    matching = np.abs(fit.within.mean[..., 0]).argmin(axis=1)[pairs.hypotheses(rows).label]
+    for own, quantity in zip(values, (STRENGTH, LEAD), strict=True):
+        chosen = rows.value[np.arange(len(matching)), matching[:, quantity], quantity, 0]
+        own[rows.side, rows.subject, rows.target, rows.source] = chosen
+    flow, lead = values[0] / 2, values[1]
     return {
         "subject_flow": (("condition", "subject", *EDGE), flow, NATS),
         "subject_difference": (("subject", *EDGE), flow[0] - flow[1], NATS),
@@ -301,22 +255,15 @@ def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> li
         )
     reasons, counts = np.unique(result.reason.values, return_counts=True)
     untested = {str(reason): count for reason, count in zip(reasons, counts, strict=True)}
-    untested = {reason: count for reason, count in untested.items() if reason not in ("", NOT_TOGETHER)}
+    untested = {
+        reason: count for reason, count in untested.items() if reason not in ("", NOT_TOGETHER, NO_DELAY, SPIKE_COUNTS)
+    }
     if untested:
         listed = "; ".join(f"{reason} ({count})" for reason, count in untested.items())
         notes.append(
             Notice(
                 "pairs_not_compared",
                 f"Some directed pairs could not be compared: {listed}. The variable reason names them.",
-            )
-        )
-    if TOO_FEW_SUBJECTS in untested and result.p_value.isnull().all():
-        notes.append(
-            Notice(
-                "too_few_subjects",
-                f"No pair was seen in {FEWEST_SUBJECTS} subjects in each condition, so no difference is claimed for "
-                "the population.",
-                "Leave out the subjects to compare these recordings alone.",
             )
         )
     if referenced:

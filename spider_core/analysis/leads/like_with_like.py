@@ -32,7 +32,7 @@ def as_if_shorter(spectrum: xr.Dataset, n_averages: float) -> xr.Dataset:
     return spectrum.assign(fold_averages=spectrum.fold_averages * share) if "fold_averages" in spectrum else spectrum
 
 
-def log_clarity(spectrum: xr.Dataset) -> np.ndarray:
+def log_signal_to_noise(spectrum: xr.Dataset) -> np.ndarray:
     """(2, node): the logarithm of signal over spiking noise, up to a constant. NaN for nodes that do not spike.
 
     The first row holds if a change of rate scales a neuron's fluctuations with it, and the second if it only adds
@@ -87,3 +87,11 @@ def n_components(spectrum: xr.Dataset) -> np.ndarray:
         return np.zeros(spectrum.sizes["row"])
     n_signals = spectrum.n_signals.values
     return n_signals * ((n_signals > 1) & (n_signals < spectrum.n_channels.values))
+
+
+def log_channels_pooled(spectrum: xr.Dataset) -> np.ndarray:
+    """(node,) zero where each channel is measured on its own. Elsewhere, more channels make a cleaner signal."""
+    if "n_channels" not in spectrum:
+        return np.zeros(spectrum.sizes["row"])
+    n_channels = spectrum.n_channels.values
+    return np.log(n_channels) * ((spectrum.n_signals.values if VARIABLES[0] in spectrum else 1) < n_channels)

@@ -5,10 +5,12 @@ independent estimates from single folds would. So any test can treat folds as ob
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from spider_core.analysis.counted_twice import doubled_edges, reference_leak
 from spider_core.analysis.leads.pairwise_granger import choose_orders, pairwise_granger
@@ -33,13 +35,28 @@ class SessionLeads:
     lead: np.ndarray  # (fold, span, target, source), antisymmetric, in square roots of nats
     strength: np.ndarray  # (fold, span, target, source): pairwise Granger causality without its noise floor, in nats
     fold_shares: np.ndarray  # (fold,) sums to one. A session with too few folds has one, and keeps its noise floor.
-    n_averages: float
     n_signal_pairs: np.ndarray  # (target, source), zero on the diagonal
     artefact: np.ndarray  # as `strength`: the part of it that the way of recording could explain
+    net_strength: np.ndarray  # as `strength`, less that of the other direction
+    by_frequency: np.ndarray  # (lead or net strength, bin, target, source), as if each bin filled the whole range
+
+    def without_artefacts(self) -> "SessionLeads":
+        mean, artefact = (np.tensordot(self.fold_shares, own, 1) for own in (self.strength, self.artefact))
+        left = self.strength * np.where(mean > 0, 1 - artefact / mean.clip(1e-300), 1).clip(0, 1)
+        return replace(self, strength=self.strength - self.artefact, net_strength=left - left.swapaxes(2, 3))
 
 
-def session_leads(spectrum: xr.Dataset, spans: Sequence[tuple[float, float]]) -> SessionLeads:
-    """For frequency spans in Hz. Every pair of signals of two nodes is measured, and then they are averaged."""
+def frequency_bins(top: float) -> np.ndarray:
+    """Edges in Hz, a quarter of an octave apart. They start at 1 Hz, or lower where that leaves under six octaves."""
+    low = min(1.0, top / 64)
+    return np.geomspace(low, top, round(4 * np.log2(top / low)) + 1)
+
+
+def session_leads(spectrum: xr.Dataset, spans: Sequence[tuple[float, float]], bins: ArrayLike = ()) -> SessionLeads:
+    """For frequency spans in Hz. Every pair of signals of two nodes is measured, and then they are averaged.
+
+    `bins` are the edges of further spans, which need no folds.
+    """
     node, signal_weights, kept = _signals(spectrum)
     plain, whitened, counts = _lags(spectrum, kept)
     names, top = [str(name) for name in spectrum.row.values], float(spectrum.frequency[-1])
@@ -50,7 +67,11 @@ def session_leads(spectrum: xr.Dataset, spans: Sequence[tuple[float, float]]) ->
     pair_weights = signal_weights[pairs].prod(axis=1)
     pair_weights /= np.bincount(cells, pair_weights)[cells]
     grid = np.linspace(0, top, max(2 * plain.shape[1] - 1, 33))
-    weights = band_weights(grid, {str(i): span for i, span in enumerate(spans)})
+    edges = np.asarray(bins, float)
+    all_weights = band_weights(grid, {str(i): span for i, span in enumerate([*spans, *pairwise(edges)])})
+    all_weights[len(spans) :] *= (top / np.diff(edges))[:, None]
+
+    of_spans = all_weights[: len(spans)]
 
     n_tapers = int(2 * recorded(spectrum, "settings", {}).get("time_bandwidth", 1)) - 1
     n_samples = counts.sum() / n_tapers * 2 * (spectrum.sizes["frequency"] - 1)
@@ -60,14 +81,15 @@ def session_leads(spectrum: xr.Dataset, spans: Sequence[tuple[float, float]]) ->
     def by_node(values: np.ndarray) -> np.ndarray:
         return np.reshape([np.bincount(cells, span * pair_weights, size**2) for span in values], (-1, size, size))
 
-    def measure(mixture: np.ndarray) -> np.ndarray:
+    def measure(mixture: np.ndarray, weights: np.ndarray = of_spans) -> np.ndarray:
         both_ways = pairwise_granger(np.tensordot(mixture, plain, 1), pairs, long_orders, weights, True)
         net = both_ways[:, 0] - both_ways[:, 1]
         lead = by_node((net[0] - net[1]) / np.sqrt(2 * both_ways.sum(axis=(0, 1)) + 1e-30))
         to_first, to_second = pairwise_granger(np.tensordot(mixture, whitened, 1), pairs, orders, weights, False)[0]
         return np.stack([lead - lead.swapaxes(1, 2), by_node(to_first) + by_node(to_second).swapaxes(1, 2)])
 
-    whole = measure(shares)
+    whole, by_frequency = np.split(measure(shares, all_weights), [len(spans)], axis=1)
+    by_frequency[1] -= by_frequency[1].swapaxes(1, 2).copy()  # the two directions' noise floors cancel
     values = whole[None]
     if len(shares) > 1:
         without = np.array(parallel_map(measure, shares * (1 - np.eye(len(shares))) / (1 - shares)[:, None]))
@@ -80,7 +102,8 @@ def session_leads(spectrum: xr.Dataset, spans: Sequence[tuple[float, float]]) ->
     artefact = np.where(doubled, mean, reference_leak(mean) if has_average_reference(spectrum) else 0)
     artefact = artefact + strength.swapaxes(2, 3) * has_false_phase(spectrum)
     lead = np.where(doubled & doubled.T, 0, lead)
-    return SessionLeads(names, lead, strength, shares, float(counts.sum()), n_pairs + n_pairs.T, artefact)
+    net = strength - strength.swapaxes(2, 3)
+    return SessionLeads(names, lead, strength, shares, n_pairs + n_pairs.T, artefact, net, by_frequency)
 
 
 def _signals(spectrum: xr.Dataset) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -16,7 +16,7 @@ def arrows_analysis(arrows: xr.Dataset) -> xr.Dataset:
     tested = arrows.band_p_value.notnull()
     return xr.Dataset(
         {
-            "theta_lead": (ARROW_EDGE, theta.band_lead.transpose(*EDGE).values),
+            "theta_lead": (ARROW_EDGE, theta.band_own_lead.transpose(*EDGE).values),
             "theta_arrow": (ARROW_EDGE, theta.band_arrow.transpose(*EDGE).values),
             "node_lead": (("band", "node"), arrows.band_node_lead.transpose("band", "node").values),
             "n_arrows": ("band", arrows.band_arrow.sum(EDGE).values),

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from spider_core.analysis.leads.contrast import compared
+from spider_core.analysis.leads.contrast import Design, compared
 from spider_core.analysis.leads.differences import NOT_TOGETHER
+from spider_core.analysis.leads.own_values import ROW
 from spider_core.io.storage import save
 from spider_core.io.tables import write_result_table
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
@@ -31,7 +32,10 @@ def compare_conditions(
     """Without subjects, the conditions of one session of the table are paired."""
     stored, origin = usable_spectra(spectra, with_folds=True)
     whole, units = stored.with_lags(), subjects or table_names
-    results = [compared(whole, conditions, pair, units, bands, seed, bool(subjects)) for pair in comparisons]
+    results = [
+        compared(Design.of(whole, conditions, pair, units, bands), seed, bool(subjects), None, None, None)
+        for pair in comparisons
+    ]
     save(with_origin(results[0] if len(results) == 1 else _stacked(results), origin), dataset)
     write_result_table(table, _COLUMNS, (row for result in results for row in _rows(result)))
 
@@ -39,7 +43,7 @@ def compare_conditions(
 def _stacked(results: list[xr.Dataset]) -> xr.Dataset:
     """Along `comparison`. The axis `condition` then runs over first and second, which two coordinates name."""
     first, second = np.array([result.condition.values for result in results]).T
-    parts = [result.assign_coords(condition=["first", "second"]) for result in results]
+    parts = [result.drop_dims(ROW).assign_coords(condition=["first", "second"]) for result in results]
     stacked = xr.concat(parts, "comparison", data_vars="all", coords="minimal", compat="override", join="outer")
     notes = dict.fromkeys(note for result in results for note in notices_of(result))
     return stacked.assign_coords(

@@ -11,7 +11,6 @@ from spider_core.io.files import write_text
 from spider_core.io.storage import load
 from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.notices import Notice
-from spider_core.report.own_leads import OwnLeads
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
 from spider_core.report.sessions import describe_session
@@ -75,15 +74,12 @@ def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mappin
     estimate = thinned(load(str(files[0])), n_studies)
     hierarchy, significance, verdict = (load(str(path)) for path in files[1:4])
     arrows = load(files[4]) if files[4] else None
-    leads = None if arrows is None else OwnLeads(arrows, float(estimate.frequency[-1]), n_studies)
     sessions = []
-    for spectrum in StoredSpectra(spectra, with_folds=False).with_lags():
+    for spectrum in StoredSpectra(spectra, with_folds=False):
         if "reason" not in spectrum.attrs:  # else it was skipped
             name = spectrum.attrs["session"]
             sessions.append(describe_session(spectrum, subjects.get(name)))
-            if leads is not None:
-                leads.add(subjects.get(name, name), spectrum)
-    return Results("", estimate, hierarchy, significance, verdict, sessions, arrows=arrows, own_leads=leads)
+    return Results("", estimate, hierarchy, significance, verdict, sessions, arrows=arrows)
 
 
 def _without_subjects(path: str) -> xr.Dataset:
