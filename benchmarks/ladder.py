@@ -135,7 +135,7 @@ def steinmetz(data: Path, by_mouse: bool) -> dict:
 
 
 def baselines(result: xr.Dataset) -> tuple[int, float]:
-    """On the lead alone: pairs with a t-test's q below 0.05, and the network-based statistic (Zalesky et al. 2010)."""
+    """Of the lead alone: pairs with a t-test's q below 0.05; the network-based statistic (Zalesky et al. 2010)."""
     size, once = result.sizes["node"], (result.measured_source < result.measured_target).values
     target, source, subject, lead = (
         result[f"measured_{name}"].values[once] for name in ("target", "source", "subject", "lead")

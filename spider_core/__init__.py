@@ -47,6 +47,8 @@ _HOMES = {
     "export": "io.export",
     "save": "io.storage",
     "load": "io.storage",
+    "run": "pipeline.study_run",
+    "table": "io.tidy",
     "snakefile": "pipeline.shipped",
 }
 
@@ -67,7 +69,9 @@ if TYPE_CHECKING:
     from spider_core.io.export import export
     from spider_core.io.readers import read
     from spider_core.io.storage import load, save
+    from spider_core.io.tidy import table
     from spider_core.pipeline.shipped import snakefile
+    from spider_core.pipeline.study_run import run
     from spider_core.plots.arrow_panels import plot_arrows
     from spider_core.plots.brain import plot_brain
     from spider_core.plots.contrast_panels import plot_contrast
@@ -103,10 +107,12 @@ __all__ = [
     "plot_pdc",
     "plot_time_course",
     "read",
+    "run",
     "save",
     "select_sessions",
     "snakefile",
     "spectrum_from_array",
+    "table",
     "time_course",
     "validate_anatomy",
     "validate_length",

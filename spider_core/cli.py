@@ -86,11 +86,12 @@ def _run(arguments: argparse.Namespace, passed_on: Sequence[str]) -> int:
     if arguments.command == "plan":
         print(plan_recordings(config, arguments.size, arguments.count))
         return 0
-    from spider_core.pipeline.design_text import describe_design
+    from spider_core.pipeline.design_text import describe_design, require_estimable_design
     from spider_core.pipeline.plan import own_study
 
+    require_estimable_design(plan := own_study(config))
     text, can_run = check_study(config)
-    print(text, *describe_design(own_study(config)), sep="\n")
+    print(text, *describe_design(plan), sep="\n")
     return 0 if can_run else 1
 
 

@@ -118,6 +118,7 @@ GRAVITIES: Mapping[str, Gravity] = {
     "too_few_folds": Gravity.INFORMATION,
     "own_field": Gravity.INFORMATION,
     "pairs_not_compared": Gravity.INFORMATION,
+    "no_association": Gravity.INFORMATION,
     "no_time_course": Gravity.INFORMATION,
     # Public data
     "doubtful_placement": Gravity.MISLEADING,

@@ -59,14 +59,18 @@ class Coverage:
 
 
 def propose_sessions(coverage: Coverage, size: int, count: int) -> list[list[str]]:
-    """`count` sets of `size` nodes to record together, each the best that follows from those before."""
+    """Up to `count` sets of `size` nodes to record together: each the best after those before, and with a new pair."""
     if not 2 <= size <= len(coverage.nodes):
         raise InputError(
             f"A session cannot hold {size} of the {len(coverage.nodes)} areas. Ask for 2 or more, and no more than all."
         )
     counts, proposals = coverage.counts, []
     for _ in range(count):
+        if counts.all():
+            break
         chosen = _densest(_worth(counts), size)
+        if counts[np.ix_(chosen, chosen)].all():
+            chosen = _densest(_worth(counts) * (counts == 0), size)
         counts[np.ix_(chosen, chosen)] += 1
         proposals.append([coverage.nodes[i] for i in sorted(chosen)])
     return proposals

@@ -13,11 +13,16 @@ _WORDS = {
     "Occipital": "oc+ipital|calcarine|(?<!pre)cuneus|lingual",
     "Parietal": "parietal|postcentral|supramarginal|angular(?<!triangular)|precuneus",
     "Temporal": "temporal|heschl|fusiform|hippocamp|amygdala|entorhinal|bankssts|planum",
-    "Frontal": "frontal|precentral|paracentral|central ?operc|rolandic|motor|olfactory|rectus|orbital|^pars|_pars|-pars",
+    "Frontal": "frontal|p(re|ara)central|central ?operc|rolandic|motor|olfactory|rectus|orbital|(^|[ _-])pars",
 }
 _SCALP = re.compile(r"(?:EEG[ _-]?)?(Fp|AF|FC|FT|CP|TP|PO|F|C|T|P|O)(z|\d{1,2})(?:-(?:Ref|LE|AVG|A\d|M\d))?", re.I)
-_SCALP_REGIONS = {"Frontal": ("FP", "AF", "F"), "Central": ("FC", "C", "CP"), "Temporal": ("FT", "T", "TP")}
-_SCALP_REGIONS |= {"Parietal": ("P",), "Occipital": ("PO", "O")}
+_SCALP_REGIONS = {
+    "Frontal": "FP AF F",
+    "Central": "FC C CP",
+    "Temporal": "FT T TP",
+    "Parietal": "P",
+    "Occipital": "PO O",
+}
 
 
 def lobe_named(name: str) -> str | None:
@@ -31,7 +36,7 @@ def scalp_electrodes(names: Sequence[str]) -> dict[str, tuple[str, np.ndarray]]:
     """
     found = {name: match for name in names if (match := _SCALP.fullmatch(name))}
     regions = {
-        name: next(region for region, letters in _SCALP_REGIONS.items() if match[1].upper() in letters)
+        name: next(region for region, letters in _SCALP_REGIONS.items() if match[1].upper() in letters.split())
         for name, match in found.items()
     }
     has_midline = any(match[2].lower() == "z" or match[1].lower() == "fp" for match in found.values())

@@ -5,22 +5,26 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.io import savemat
 
 from spider_core.errors import InputError
 from spider_core.io.files import FORMAT_VERSION, PathLike, atomic
+from spider_core.io.tables import write_result_table
+from spider_core.io.tidy import as_dataset, table
 
 
-def export(dataset: xr.Dataset | xr.DataArray, path: PathLike) -> None:
-    """Write a result for MATLAB or for a graph tool.
+def export(dataset: xr.Dataset | xr.DataArray | xr.DataTree | pd.DataFrame, path: PathLike) -> None:
+    """Write a result as a table, for MATLAB or for a graph tool.
 
     Parameters
     ----------
-    dataset : xarray.Dataset or xarray.DataArray
-        Any result of SPIDER, such as an estimate or a measure from `connectivity`.
+    dataset : xarray.Dataset, xarray.DataArray or pandas.DataFrame
+        Any result of SPIDER, such as an estimate, a measure from `connectivity` or a `table`.
     path : str or Path
-        Ends in ``.mat``, for any result, or in ``.graphml``, for the edges of an estimate or of its tests.
+        Ends in ``.csv`` or ``.tsv``, for a table, which is by pair unless you pass another; in ``.mat``, for any
+        result; or in ``.graphml``, for the edges of an estimate or of its tests.
 
     Returns
     -------
@@ -38,12 +42,25 @@ def export(dataset: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """
     writers = {".mat": _write_matlab, ".graphml": _write_graphml}
     suffix = Path(path).suffix.lower()
+    if suffix in (".csv", ".tsv"):
+        frame = _as_frame(dataset).drop(columns="format_version", errors="ignore")
+        rows = zip(*(frame[column].tolist() for column in frame), strict=True)
+        return write_result_table(path, list(map(str, frame.columns)), rows, "," if suffix == ".csv" else "\t")
     if suffix not in writers:
-        raise InputError(f"{path}: cannot export to '{suffix}'. End the name in .mat or .graphml.")
+        raise InputError(f"{path}: cannot export to '{suffix}'. End the name in .csv, .tsv, .mat or .graphml.")
     if isinstance(dataset, xr.DataArray):
         dataset = dataset.to_dataset(name=dataset.name or "values")
     with atomic(path) as temporary:
-        writers[suffix](dataset, temporary)
+        writers[suffix](as_dataset(dataset), temporary)
+
+
+def _as_frame(result: object) -> pd.DataFrame:
+    if isinstance(result, xr.DataArray):
+        return result.to_series().rename(result.name or "values").reset_index()
+    if isinstance(result, pd.DataFrame):
+        return result.reset_index(drop=not any(result.index.names))
+    dataset = as_dataset(result)
+    return table(dataset, "pair" if "source" in dataset.dims else "node")
 
 
 def _write_matlab(dataset: xr.Dataset, path: Path) -> None:

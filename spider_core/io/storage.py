@@ -14,6 +14,7 @@ import xarray as xr
 from spider_core import __version__
 from spider_core.errors import InputError
 from spider_core.io.files import FORMAT_VERSION, PathLike, atomic, refuse_newer
+from spider_core.io.study_folder import open_study
 from spider_core.recording.notes import encode
 
 
@@ -49,6 +50,7 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
     >>> sp.load("spectrum.nc").csd.equals(spectrum.csd)
     True
     """
+    dataset = dataset.to_dataset() if isinstance(dataset, xr.DataTree) and dataset.has_data else dataset
     if not isinstance(dataset, xr.Dataset):
         raise InputError(f"save takes a Dataset and then a path, not a {type(dataset).__name__}.")
     stored = dataset.drop_encoding()
@@ -63,18 +65,19 @@ def save(dataset: xr.Dataset, path: PathLike) -> None:
             raise OSError(f"{path} could not be written ({error}). Is the disk full?") from error
 
 
-def load(path: PathLike) -> xr.Dataset:
-    """Read a file written by `save` or by the workflow into memory.
+def load(path: PathLike) -> Any:
+    """Read a file written by `save` or by the workflow into memory, or open a study's whole folder.
 
     Parameters
     ----------
     path : str or Path
-        A netCDF file of this or any earlier release.
+        A netCDF file of this or any earlier release, or the folder of a finished run.
 
     Returns
     -------
-    xarray.Dataset
-        As it was saved, with complex variables joined again.
+    xarray.Dataset or xarray.DataTree
+        A file as it was saved, with complex variables joined again. A folder as a tree with a node for each result,
+        such as ``"arrows"``, ``"flow"`` or ``"conditions/wake/arrows"``, whose arrays are read when they are used.
 
     Examples
     --------
@@ -87,9 +90,9 @@ def load(path: PathLike) -> xr.Dataset:
     >>> sp.load("spectrum.nc").csd.equals(spectrum.csd)
     True
     """
-    path = Path(path)
-    with _readable(path), xr.open_dataset(path, engine="netcdf4") as stored:
-        _require_known_format(path, stored.attrs.get("format_version"))
+    if (path := Path(path).expanduser()).is_dir():
+        return open_study(path, _opened)
+    with _readable(path), _opened(path) as stored:
         dataset = stored.load()
     for name in [str(name).removesuffix("_real") for name in dataset.data_vars if str(name).endswith("_real")]:
         if f"{name}_imag" in dataset:
@@ -97,6 +100,13 @@ def load(path: PathLike) -> xr.Dataset:
             joined = real.copy(data=_complex(real.values, imaginary.values))
             dataset = dataset.drop_vars([real.name, imaginary.name]).assign({name: joined})
     return dataset.drop_encoding()
+
+
+def _opened(path: Path) -> xr.Dataset:
+    with _readable(path):
+        stored = xr.open_dataset(path, engine="netcdf4")
+    _require_known_format(path, stored.attrs.get("format_version"))
+    return stored
 
 
 def read_arrays(path: Path, names: Sequence[str]) -> list[np.ndarray]:

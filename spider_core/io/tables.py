@@ -148,7 +148,7 @@ def read_table(
     readings = _workbook_sheets(path) if path.suffix.lower() in (".xlsx", ".xlsm") else _text_readings(path)
     wanted, best = {*required, *optional}, None
     for separator, lines in readings:
-        headers = [[_column_name(cell) for cell in cells] for _, cells in lines[:_TITLE_ROWS]]
+        headers = [[column_name(cell) for cell in cells] for _, cells in lines[:_TITLE_ROWS]]
         places = [place for place, header in enumerate(headers) if set(required) <= set(header)]
         for place in ([place for place in places if set(any_of) & set(headers[place])] or places)[:1]:
             score = (len({*wanted, *any_of} & set(headers[place])), len(headers[place]))
@@ -170,14 +170,14 @@ def read_table(
             )
         if any("\n" in cell for name, cell in zip(header, cells, strict=False) if name in wanted):
             raise InputError(f"a quote opened on line {line} runs on into the next line. Close or remove it.")
-        if [_column_name(cell) for cell in cells] != header:
+        if [column_name(cell) for cell in cells] != header:
             rows.append(Row(line, dict(zip(header, cells, strict=False)), separator == ";"))
     if not rows:
         raise InputError("it has a header but no rows. Add some.")
     return rows
 
 
-def _column_name(cell: str) -> str:
+def column_name(cell: str) -> str:
     return cell.lower().removeprefix("#").strip().replace(" ", "_")
 
 
@@ -246,7 +246,7 @@ def _workbook_sheets(path: Path) -> list[tuple[str, Lines]]:
     return sheets
 
 
-def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], separator: str = "\t") -> None:
     """A TSV file. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def cell(value: object) -> object:
@@ -255,10 +255,12 @@ def write_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[o
         return f"'{value}" if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t")) else value
 
     text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(cell, row) for row in (header, *rows))
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(map(cell, row) for row in (header, *rows))
     write_text(path, text.getvalue())
 
 
-def write_result_table(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def write_result_table(
+    path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]], separator: str = "\t"
+) -> None:
     """With the format's version as a last column, where it does not upset programs that read the table."""
-    write_table(path, [*header, "format_version"], ([*row, FORMAT_VERSION] for row in rows))
+    write_table(path, [*header, "format_version"], ([*row, FORMAT_VERSION] for row in rows), separator)

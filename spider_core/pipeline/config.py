@@ -1,16 +1,22 @@
 """The workflow's configuration: the scientific settings, and what to run them on."""
 
+import os
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from spider_core.settings import EstimateSettings, NullSettings, SelectionSettings, Settings, SpectrumSettings
+from spider_core.io.tables import column_name
+from spider_core.settings import EstimateSettings, NullSettings, SelectionSettings, Settings, SpectrumSettings, Text
 
 # The keys of `measures.catalogue.MEASURES`, which the Snakefile cannot import without NumPy.
 MeasureName = Literal[
     "pdc", "coherence", "imaginary_coherency", "partial_coherence", "dtf", "granger", "conditional_granger"
 ]
+
+
+def _path_as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 class StudySettings(Settings):
@@ -34,6 +40,29 @@ class StudySettings(Settings):
         description="Pairs of conditions to compare, each as the first less the second, such as `[[sleep, wake]]`. "
         "Default: with two conditions, the table's second less its first; with more, none.",
     )
+    groups: Annotated[dict[Text, Text | None] | str, BeforeValidator(_path_as_text)] | None = Field(
+        None,
+        description="Groups of nodes whose leads are compared: a column of the channel table, or the path of a table "
+        "with the columns `node` and `group`. Default: Allen divisions or lobes, where the nodes have them.",
+    )
+    gradients: Annotated[dict[Text, dict[Text, float]] | str, BeforeValidator(_path_as_text)] | None = Field(
+        None,
+        description="The path of a table with a column `node` and a column of scores for each gradient, such as a "
+        "hierarchy. The axes of the nodes' positions are always tested.",
+    )
+    associations: list[str] = Field(
+        default_factory=list,
+        description="Columns of the session table with one value for each subject, a number or one of two labels, "
+        "such as `[age, genotype]`. Each is tested for an effect on leads and pairwise flow, and on their change.",
+    )
+    covariates: list[str] = Field(
+        default_factory=list, description="Such columns, for which associations and contrasts are adjusted."
+    )
+    sensitivity: dict[Text, dict[str, Any]] = Field(
+        default_factory=dict,
+        description="Named sets of other settings, such as `{long: {window: 2}}`. The report shows each finding about "
+        "leads under each of them. Only the main settings make claims.",
+    )
     time_window: float | None = Field(
         None,
         gt=0,
@@ -45,6 +74,16 @@ class StudySettings(Settings):
     @classmethod
     def _one_measure_needs_no_brackets(cls, value: Any) -> Any:
         return value.replace(",", " ").split() if isinstance(value, str) else [] if value is None else value
+
+    @field_validator("associations", "covariates", mode="before")
+    @classmethod
+    def _as_columns_are_read(cls, value: Any) -> Any:
+        names = value.split(",") if isinstance(value, str) else [] if value is None else value
+        return (
+            list(dict.fromkeys(column_name(str(own).strip()) for own in names))
+            if isinstance(names, list | tuple)
+            else names
+        )
 
     @field_validator("comparisons", mode="before")
     @classmethod

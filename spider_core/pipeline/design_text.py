@@ -1,4 +1,4 @@
-"""What `spider check` says of a study's subjects and conditions."""
+"""What `spider check` says of a study's subjects and conditions, and the faults of its design."""
 
 from spider_core.errors import listing
 from spider_core.pipeline.plan import StudyPlan
@@ -19,3 +19,28 @@ def describe_design(plan: StudyPlan) -> list[str]:
 def _size(plan: StudyPlan) -> str:
     subjects = f" of {len(set(plan.subjects.values()))} subject(s)" if plan.subjects else ""
     return f"{len(plan.sessions)} session(s){subjects}"
+
+
+def require_estimable_design(plan: StudyPlan) -> None:
+    """That the table's columns leave something to estimate is known before any recording is read."""
+    if not (plan.properties and plan.subjects):
+        return
+    import numpy as np
+
+    from spider_core.analysis.covariates import covariate_columns, predictor_column, require_estimable
+
+    def require(predictor: np.ndarray, subjects: list[str], apart_from: str, what: str) -> None:
+        columns = covariate_columns(plan.covariates(apart_from), subjects)
+        require_estimable(predictor, np.column_stack([np.ones(len(subjects)), columns]), what)
+
+    subjects = list(dict.fromkeys(plan.subjects.values()))
+    for name in plan.config.associations:
+        require(
+            predictor_column(plan.properties[name], subjects, f"The column {name}")[0],
+            subjects,
+            name,
+            f"the effect of {name}",
+        )
+    for pair in plan.comparisons if plan.config.covariates else ():
+        seen = [(own, side) for side in (0, 1) for own in set((plan.conditions[pair[side]].subjects or {}).values())]
+        require(np.array([side for _, side in seen]), [own for own, _ in seen], "", "the condition")

@@ -15,7 +15,7 @@ import yaml
 from spider_core.errors import InputError, blaming, warn_of
 from spider_core.io.files import write_text
 from spider_core.io.tables import read_text
-from spider_core.pipeline import workers
+from spider_core.pipeline import node_tables, workers
 from spider_core.pipeline.config import Config
 from spider_core.pipeline.job_context import cause_of, stop
 from spider_core.pipeline.plan import own_study
@@ -62,7 +62,9 @@ def _parse(text: str) -> Any:
 def launch(config: Config, cores: int | None, slurm: bool, verbose: bool, passed_on: Sequence[str]) -> NoReturn:
     """Run Snakemake in this process, and in the output folder, so that nothing is written anywhere else."""
     table, out = Path(str(config.sessions)).expanduser().absolute(), Path(config.out).expanduser()
-    values = config.model_dump(mode="json", exclude_unset=True) | {"sessions": str(table), "out": "."}
+    values: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True) | {"sessions": str(table), "out": "."}
+    for own in (values, *values.get("sensitivity", {}).values()):
+        own |= {name: node_tables.located(own[name], table.parent) for name in ("groups", "gradients") if name in own}
     plan = own_study(config.checked(values))  # a faulty table should leave no folder behind
     if out.exists() and not out.is_dir():
         raise InputError(f"--out names a file, {out}. Give a folder.")

@@ -3,17 +3,20 @@
 import os
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from spider_core.errors import InputError, suggestion
+from spider_core.errors import InputError, blaming, suggestion
 from spider_core.notices import Notice
+from spider_core.pipeline import node_tables
 from spider_core.pipeline.config import Config
-from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
+from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN, is_file_name
 from spider_core.pipeline.session_table import Sessions, read_session_table
 from spider_core.pipeline.sources import Source, file_states
+from spider_core.pipeline.subject_columns import Properties
 
 DEMO_FOLDER = "results/demo/"
 # Eight subjects, each awake and then asleep.
@@ -34,8 +37,13 @@ class StudyPlan:
     quick_edge_test: bool = False  # test edges with the estimate's own method, and spare the search for a joint model
     subjects: dict[str, str] | None = None  # by session
     table_names: dict[str, str] | None = None  # by session: its name in the table, shared by one recording's conditions
+    groups: dict[str, str] | str | None = None  # by node, or a column of the channel tables
+    gradients: dict[str, dict[str, float]] | None = None
+    properties: Properties = field(default_factory=dict)  # of the subjects
+    variants: dict[str, "StudyPlan"] = field(default_factory=dict)  # the same study under other settings
     # With two or more conditions, each is a study of its own, and this one pools them.
     conditions: dict[str, "StudyPlan"] = field(default_factory=dict)
+    labels: tuple[str, ...] = ("all",)  # of its conditions, or of the one that it is
     comparisons: tuple[tuple[str, str], ...] = ()  # of `conditions`: the first less the second
     parent: str | None = None  # for a condition, the folder of the whole study, which computes the spectra
 
@@ -51,18 +59,46 @@ class StudyPlan:
     def outputs(self) -> list[str]:
         """What a run makes unless it is given targets."""
         names = ["cube.nc", "flow.nc", "hierarchy.nc", "arrows.nc", "verdict.nc", "edges.tsv", "report.html"]
+        names += ["subject_leads.tsv"]
         names += ["measures.nc"] if self.config.measures else []
         files = [plan.folder + name for plan in self.with_conditions for name in names]
         files += [plan.folder + "time_course.nc" for plan in self.with_conditions if plan.epoched]
         files += [plan.folder + "spectra/sessions.tsv" for plan in self.conditions.values()]
-        return files + [self.folder + name for name in ("contrast.nc", "contrast.tsv") if self.comparisons]
+        files += [self.folder + "contrast.tsv"] * bool(self.comparisons)
+        files += [file for own in (self, *self.variants.values()) for file in own.leads.values()]
+        return list(dict.fromkeys(files))
+
+    @property
+    def associations(self) -> list[str]:
+        """The columns that it tests. With conditions that is the change between them, if any are compared."""
+        return self.config.associations if self.properties and (self.comparisons or not self.conditions) else []
+
+    @property
+    def leads(self) -> dict[str, str]:
+        """The results about leads that its report shows, by their names in the tree of `spider_core.load`."""
+        files = [own.folder + "arrows.nc" for own in self.conditions.values() or [self]]
+        files += [self.folder + "contrast.nc"] * bool(self.comparisons)
+        files += [f"{own.folder}associations/{name}.nc" for own in self.with_conditions for name in own.associations]
+        return {file.removeprefix(self.folder).removesuffix(".nc"): file for file in files}
+
+    def covariates(self, apart_from: str = "") -> Properties:
+        return {
+            name: own for name, own in self.properties.items() if name in self.config.covariates and name != apart_from
+        }
 
     def stored_files(self) -> Iterator[Path]:
         """What jobs have left in its folder, where the user may keep other files too."""
         yield from map(Path, self.outputs)
         for plan in self.with_conditions:
             yield from map(Path, plan.spectra)
-            for pattern in ("repaired.nc", "significance.nc", "select*.nc", "surrogates/*.nc", "provenance/**/*.*"):
+            for pattern in (
+                "repaired.nc",
+                "significance.nc",
+                "select*.nc",
+                "associations/*.nc",
+                "surrogates/*.nc",
+                "provenance/**/*.*",
+            ):
                 yield from Path(plan.folder).glob(pattern)
 
     @property
@@ -97,6 +133,21 @@ class StudyPlan:
 
 
 def own_study(config: Config) -> StudyPlan:
+    plan, variants = _study(config), {}
+    if unfit := [name for name in (*config.sensitivity, *config.associations) if not is_file_name(name)]:
+        raise InputError(
+            f"'{unfit[0]}' becomes a file name, so it cannot start with a dot or hold / \\ {{ }}. Rename it."
+        )
+    for name, changes in config.sensitivity.items():
+        with blaming(f"Setting 'sensitivity', {name}"), warnings.catch_warnings(action="ignore"):
+            if fixed := sorted({"sessions", "out", "sensitivity"} & set(changes)):
+                raise InputError(f"a variant cannot change {fixed[0]}. Remove that.")
+            own = {"out": f"{plan.folder}sensitivity/{name}", "sensitivity": {}}
+            variants[name] = _study(config.checked(config.model_dump(exclude_unset=True) | changes | own))
+    return replace(plan, variants=variants)
+
+
+def _study(config: Config) -> StudyPlan:
     table = Path(str(config.sessions))
     folder = os.path.normpath(Path(config.out).expanduser())
     if found_text := re.search(SNAKEMAKE_PATTERN, folder):
@@ -104,17 +155,25 @@ def own_study(config: Config) -> StudyPlan:
     if Path(folder).is_file():
         raise InputError(f"Setting 'out' names a file, {folder}. Give a folder.")
     prefix = "" if folder == "." else f"{folder}/"
-    found = read_session_table(table)
+    found, home = (
+        read_session_table(table, [*config.associations, *config.covariates]),
+        table.expanduser().absolute().parent,
+    )
+    channel_tables = [source.channels for own in found.sessions.values() for source in own if source.channels]
     labels = list(dict.fromkeys((found.conditions or {}).values()))
     whole = StudyPlan(
         prefix,
         config.title or table.name,
         found.sessions,
         config,
-        home=str(table.expanduser().absolute().parent),
+        home=str(home),
+        groups=node_tables.groups_of(config.groups, home, channel_tables),
+        gradients=node_tables.gradients_of(config.gradients, home),
+        properties=found.properties,
         notices=tuple(found.notices),
         subjects=found.subjects,
         table_names=found.table_names,
+        labels=tuple(labels) or ("all",),
         comparisons=_comparisons(config, labels),
     )
     if len(labels) < 2:
@@ -136,6 +195,7 @@ def _condition_study(whole: StudyPlan, conditions: dict[str, str], label: str) -
         sessions={name: whole.sessions[name] for name in names},
         subjects=whole.subjects and {name: whole.subjects[name] for name in names},
         table_names=whole.table_names and {name: whole.table_names[name] for name in names},
+        labels=(label,),
         comparisons=(),
         parent=whole.folder,
     )
@@ -165,6 +225,7 @@ def demo_study(config: Config) -> StudyPlan:
         truth=f"{DEMO_FOLDER}truth.nc",
         quick_edge_test=True,
         subjects=DEMO_SUBJECTS,
+        labels=("wake", "sleep"),
         comparisons=(("sleep", "wake"),),
     )
     each = replace(whole, truth=None)

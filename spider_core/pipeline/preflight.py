@@ -7,6 +7,7 @@ from pathlib import Path
 
 from spider_core.errors import InputError, listing
 from spider_core.pipeline import workers
+from spider_core.pipeline.design_text import require_estimable_design
 from spider_core.pipeline.plan import StudyPlan
 
 
@@ -15,6 +16,7 @@ def preflight(plan: StudyPlan, record_of: Callable[[str], str], cores: int) -> N
 
     This is no rule: every spectrum would depend on its output, so that one new session would recompute them all.
     """
+    require_estimable_design(plan)
     if not (fresh := [name for name in plan.sessions if _time(record_of(name)) > _time(plan.spectrum(name))]):
         return
     workers.start_early(min(cores, len(fresh)))

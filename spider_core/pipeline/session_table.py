@@ -3,7 +3,7 @@
 import difflib
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +12,7 @@ from spider_core.io.tables import MISSING, Row, read_table
 from spider_core.notices import Notice
 from spider_core.pipeline.foreign_columns import NO_CONDITION, foreign_columns, is_file_name
 from spider_core.pipeline.sources import EVENT_FILE, TRIAL_COLUMNS, Source, split_events
+from spider_core.pipeline.subject_columns import Properties, subject_properties
 
 _FILE_COLUMNS = ("session", "path", "channels", "fs", "start", "stop", "series")
 _DESIGN_COLUMNS = ("subject", "condition", *TRIAL_COLUMNS)
@@ -29,6 +30,7 @@ class SessionTable:
     subjects: dict[str, str] | None  # this and the next two have the keys of `sessions`
     conditions: dict[str, str] | None
     table_names: dict[str, str]  # as in the column `session`
+    properties: Properties
     notices: list[Notice]
 
 
@@ -36,11 +38,14 @@ def read_sessions(table: Path) -> Sessions:
     return read_session_table(table).sessions
 
 
-def read_session_table(table: Path) -> SessionTable:
-    """Each session's sources, with absolute paths, and its labels. All faulty rows are named at once."""
+def read_session_table(table: Path, properties: Sequence[str] = ()) -> SessionTable:
+    """Each session's sources, with absolute paths, and its labels. All faulty rows are named at once.
+
+    `properties` are the columns that describe the subjects.
+    """
     table = table.expanduser().absolute()
     with blaming(f"Session table {table}"):
-        rows, notices = _rows(table)
+        rows, notices = _rows(table, properties)
         labels = {row["condition"].lower() for row in rows}
         has_conditions = bool(labels - MISSING) or len(labels - NO_CONDITION) > 1
         parts: dict[tuple[str, str], list[Source]] = {}
@@ -67,6 +72,7 @@ def read_session_table(table: Path) -> SessionTable:
         if problems:
             raise InputError("\n  ".join(problems))
         names = _spectrum_names(parts)
+        described = subject_properties(rows, [subjects.get(_label(row, "session", ())) for row in rows], properties)
     if subjects and (unknown := [name for name in sources if name not in subjects]):
         cause = (
             f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too confident."
@@ -79,18 +85,25 @@ def read_session_table(table: Path) -> SessionTable:
         {names[part]: subjects.get(part[0], UNKNOWN_SUBJECT) for part in parts} if subjects else None,
         {names[part]: part[1] for part in parts} if has_conditions else None,
         {names[part]: part[0] for part in parts},
+        described,
         notices,
     )
 
 
-def _rows(table: Path) -> tuple[list[Row], list[Notice]]:
+def _rows(table: Path, properties: Sequence[str]) -> tuple[list[Row], list[Notice]]:
     """Without the columns that only share, or nearly share, the name of one of the design. Such tables always ran."""
     rows = read_table(table, _FILE_COLUMNS[:2], _FILE_COLUMNS[2:])
     notices, header = [], {name for row in rows for name in row.cells}
-    for name in sorted(header - set(COLUMNS)):
+    unused = []
+    for name in sorted(header - {*COLUMNS, *properties, "", "format_version"}):
         if near := difflib.get_close_matches(name, set(_DESIGN_COLUMNS) - header, n=1, cutoff=0.8):
             cause = f"{table.name}: the column '{name}' is ignored."
             notices.append(Notice("unused_columns", cause, f"If it is meant as '{near[0]}', rename it."))
+        else:
+            unused.append(name)
+    if unused:
+        cause = f"{table.name}: nothing uses the column(s) {listing(unused)}."
+        notices.append(Notice("unused_columns", cause, "To test or adjust for one, set associations or covariates."))
     if not (design := [name for name in _DESIGN_COLUMNS if name in header]):
         return rows, notices
     rows = read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design])
@@ -162,7 +175,7 @@ def _source(row: Row, folder: Path) -> Source:
     channels = row.optional("channels")
     trials = {column: row[column] for column in TRIAL_COLUMNS if row.optional(column)}
     if "events" in trials:
-        trials["events"] = _located_events(trials["events"], folder)
+        trials["events"] = located_events(trials["events"], folder)
     return Source(
         _located(row["path"], folder),
         channels and _located(channels, folder),
@@ -174,7 +187,7 @@ def _source(row: Row, folder: Path) -> Source:
     )
 
 
-def _located_events(text: str, folder: Path) -> str:
+def located_events(text: str, folder: Path) -> str:
     """The name of a recording's own table stays as it is, and BIDS calls its own events.tsv."""
     file, column = split_events(text)
     path = _located(file, folder)

@@ -64,14 +64,21 @@ def plan_recordings(config: Config, size: int | None, count: int) -> str:
     limits.require_two(coverage.nodes)
     limits.require_room(len(coverage.nodes), 1, 1)
     size = size or max(2, round(float(np.median(coverage.recorded.sum(axis=1)))))
-    lines = ["Coverage:", *(f"  {line}" for line in _coverage(coverage)), "", "Record together next:"]
-    seen = coverage.counts > 0
+    lines = ["Coverage:", *(f"  {line}" for line in _coverage(coverage)), ""]
+    seen, proposals = coverage.counts > 0, []
     for number, nodes in enumerate(propose_sessions(coverage, size, count), 1):
         own = np.isin(coverage.nodes, nodes)
         new = np.outer(own, own) & ~seen
         seen |= new
-        lines.append(f"  {number}. {', '.join(nodes)} ({new.sum() // 2} new pairs)")
-    return "\n".join([*lines, "The proposals ignore which areas one probe can reach."])
+        proposals.append(f"  {number}. {', '.join(nodes)} ({new.sum() // 2} new pairs)")
+    if proposals:
+        lines += ["Record together next:", *proposals, "The proposals ignore which areas one probe can reach."]
+    if seen.all():
+        lines.append(
+            f"Every pair {'is then' if proposals else 'has been'} recorded together, so no other set adds a pair. More "
+            "subjects add power: a study's report says how many an effect needs."
+        )
+    return "\n".join(lines)
 
 
 def _areas_by_session(config: Config) -> dict[str, list[str]]:

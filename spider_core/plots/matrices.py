@@ -15,7 +15,7 @@ from spider_core.plots.style import BLACK, FLOW_LABEL, RED, axes_or_new, name_ti
 
 
 def require_result(dataset: xr.Dataset, variable: str, maker: str) -> None:
-    if not isinstance(dataset, xr.Dataset) or variable not in dataset:
+    if not isinstance(dataset, xr.Dataset | xr.DataTree) or variable not in dataset:
         raise InputError(f"This plot needs the variable '{variable}'. Pass the result of {maker}.")
 
 

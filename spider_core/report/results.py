@@ -28,6 +28,8 @@ class Results:
     time_course: xr.Dataset | None = None
     conditions: Mapping[str, "Results"] = field(default_factory=dict)
     contrast: xr.Dataset | None = None
+    further: Mapping[str, xr.Dataset] = field(default_factory=dict)  # associations, and results under the variants
+    variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the settings that each changes
     table_notices: Sequence[Notice] = ()
     pooled: Sequence[str] = ()  # the conditions that `estimate` mixes
 

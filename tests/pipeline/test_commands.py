@@ -77,12 +77,14 @@ def test_init_finds_real_bids(data, tmp_path, capsys):
     ],
 )
 def test_plan_from_lists_of_areas(rows, tmp_path, capsys):
-    printed = run(capsys, "plan", write_rows(tmp_path / "t.tsv", rows), "--count", 1)
+    printed = run(capsys, "plan", write_rows(tmp_path / "t.tsv", rows), "--count", 3)
+    assert printed.count("new pairs") == 1
     assert "2 of 3 pairs" in printed and "falls apart: DG" in printed and "1. CA1, LP (1 new pairs)" in printed
 
 
 def test_plan_from_recordings(tmp_path, capsys):
-    assert "1. x1, x2, x3 (0 new pairs)" in run(capsys, "plan", small_study(tmp_path))
+    printed = run(capsys, "plan", small_study(tmp_path))
+    assert "3 of 3 pairs" in printed and "no other set adds a pair" in printed and "new pairs" not in printed
 
 
 def test_help_and_the_snakefile_import_nothing_heavy():

@@ -60,7 +60,7 @@ STUDIES = {
         *DEMO.with_conditions,
         *DATASETS.values(),
         *PAPER_STUDIES.values(),
-        *(OWN.with_conditions if OWN else ()),
+        *(own for top in ((OWN, *OWN.variants.values()) if OWN else ()) for own in top.with_conditions),
     )
 }
 
@@ -87,6 +87,7 @@ wildcard_constraints:
     study=one_of(STUDIES),
     session="[^/]+",
     job="[0-9]+",
+    column="[^/]+",
 
 
 # ---- Inputs ----
@@ -150,6 +151,20 @@ def time_courses_of(wildcards):
     return [f"{own.folder}time_course.nc" for own in plan_of(wildcards).timed.values()]
 
 
+def arrows_of_conditions(wildcards):
+    plan = plan_of(wildcards)
+    return [f"{own.folder}arrows.nc" for own in plan.conditions.values() or [plan]]
+
+
+def further_leads(wildcards):
+    """By name: the associations, and the results under each variant of the settings."""
+    plan = plan_of(wildcards)
+    named = {name: file for name, file in plan.leads.items() if "/associations/" in f"/{name}"}
+    for variant, own in plan.variants.items():
+        named |= {f"sensitivity/{variant}/{name}": file for name, file in own.leads.items()}
+    return named
+
+
 def list_of_results(wildcards):
     plan = plan_of(wildcards)
     return f"{plan.folder}provenance/results.tsv" if plan is OWN else []
@@ -178,6 +193,11 @@ def untracked(lookup):
 
 def rows_of(wildcards):
     return plan_of(wildcards).sources(wildcards.session)
+
+
+def rows_of_study(wildcards):
+    plan = plan_of(wildcards)
+    return {session: plan.sources(session) for session in plan.sessions}
 
 
 def rows_with_an_epoch(wildcards):
@@ -219,7 +239,8 @@ def size_of_each_condition(wildcards):
 
 def current_results(wildcards):
     plan = plan_of(wildcards)
-    files = [*plan.outputs, *(spectrum for own in plan.with_conditions for spectrum in own.spectra)]
+    studies = [own for top in (plan, *plan.variants.values()) for own in top.with_conditions]
+    files = [*plan.outputs, *(spectrum for own in studies for spectrum in own.spectra)]
     return [file.removeprefix(plan.folder) for file in files]
 
 

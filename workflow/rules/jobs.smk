@@ -58,20 +58,20 @@ def checked(record):
 
     def checked_record(wildcards):
         path = record(wildcards)
-        if plan_of(wildcards) is OWN and will_run_jobs() and not workflow.touch:
-            check_once(record)
+        if plan_of(wildcards).home and will_run_jobs() and not workflow.touch:
+            check_once(plan_of(wildcards).folder, record)
         return path
 
     return checked_record
 
 
 @cache
-def check_once(record):
+def check_once(study, record):
     def record_of_session(session):
-        return record(Wildcards(fromdict={"study": OWN.folder, "session": session}))
+        return record(Wildcards(fromdict={"study": study, "session": session}))
 
     with job_context.refusals_stop():
-        preflight(OWN, record_of_session, workflow.cores if workflow.local_exec else 0)
+        preflight(STUDIES[study], record_of_session, workflow.cores if workflow.local_exec else 0)
 
 
 def plain(value):

@@ -2,7 +2,7 @@
 
 
 rule find_arrows:
-    """Which node of each pair leads."""
+    """Who leads, from the network as a whole down to each pair. The rows give the channel tables, for `groups`."""
     input:
         spectra=spectra_of,
         record=record_of("find_arrows", code="arrows_job"),
@@ -17,6 +17,9 @@ rule find_arrows:
         subjects=of_study("subjects"),
         bands=setting("bands"),
         seed=setting("seed"),
+        groups=of_study("groups"),
+        gradients=of_study("gradients"),
+        rows=untracked(rows_of_study),
     run:
         in_worker("arrows_job.find_arrows", input, output, params, log, threads)
 
@@ -41,10 +44,63 @@ rule compare_conditions:
         comparisons=of_study("comparisons"),
         subjects=of_study("subjects"),
         table_names=of_study("table_names"),
+        covariates=lambda wildcards: plan_of(wildcards).covariates(),
         bands=setting("bands"),
         seed=setting("seed"),
+        groups=of_study("groups"),
+        gradients=of_study("gradients"),
+        rows=untracked(rows_of_study),
     run:
         in_worker("contrast_job.compare_conditions", input, output, params, log, threads)
+
+
+rule associate:
+    """How leads and pairwise flow depend on a column of the session table; with conditions, how their change does."""
+    input:
+        spectra=spectra_of,
+        record=record_of("associate", code="association_job"),
+    output:
+        association="{study}associations/{column}.nc",
+    log:
+        "{study}logs/associations/{column}.log",
+    wildcard_constraints:
+        study=studies_that(lambda plan: plan.associations),
+    threads: 1
+    resources:
+        **scaled_to_input(needs.STITCH),
+    params:
+        column=lambda wildcards: wildcards.column,
+        by_subject=lambda wildcards: plan_of(wildcards).properties[wildcards.column],
+        covariates=lambda wildcards: plan_of(wildcards).covariates(apart_from=wildcards.column),
+        subjects=of_study("subjects"),
+        conditions=condition_of_each_session,
+        comparisons=of_study("comparisons"),
+        bands=setting("bands"),
+        seed=setting("seed"),
+        groups=of_study("groups"),
+        gradients=of_study("gradients"),
+        rows=untracked(rows_of_study),
+    run:
+        in_worker("association_job.associate", input, output, params, log, threads)
+
+
+rule write_subject_leads:
+    """Each subject's own leads, as one table for all conditions."""
+    input:
+        arrows=arrows_of_conditions,
+        record=record_of("write_subject_leads", code="arrows_job"),
+    output:
+        table="{study}subject_leads.tsv",
+    log:
+        "{study}logs/write_subject_leads.log",
+    threads: 1
+    resources:
+        **scaled_to_input(needs.SUMMARY),
+    params:
+        conditions=of_study("labels"),
+        properties=of_study("properties"),
+    run:
+        in_worker("arrows_job.write_subject_leads", input, output, params, log, threads)
 
 
 rule follow_in_time:

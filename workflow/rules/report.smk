@@ -37,6 +37,7 @@ rule write_report:
         condition_spectra=spectra_of_conditions,
         condition_results=of_conditions("flow.nc", "hierarchy.nc", "significance.nc", "verdict.nc", "arrows.nc"),
         time_courses=time_courses_of,
+        further_leads=lambda wildcards: list(further_leads(wildcards).values()),
         after=list_of_results,
         record=record_of("write_report", code="report_job"),
     output:
@@ -52,6 +53,10 @@ rule write_report:
         subjects=of_study("subjects"),
         conditions=size_of_each_condition,
         table_notices=lambda wildcards: [notice.as_record() for notice in plan_of(wildcards).notices],
+        further_names=lambda wildcards: list(further_leads(wildcards)),
+        variants=lambda wildcards: {
+            name: plan_of(wildcards).config.sensitivity[name] for name in plan_of(wildcards).variants
+        },
         timed=lambda wildcards: list(plan_of(wildcards).timed),
     run:
         in_worker("report_job.write_report", input, output, params, log, threads)

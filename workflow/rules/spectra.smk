@@ -11,7 +11,7 @@ rule compute_spectrum:
     log:
         "{study}logs/spectra/{session}.log",
     wildcard_constraints:
-        study=studies_that(lambda plan: plan is OWN or plan is DEMO),
+        study=studies_that(lambda plan: plan is DEMO or (plan.home and not plan.is_condition)),
     threads: 1
     resources:
         **scaled_to_input(needs.SPECTRUM, recording_megabytes),

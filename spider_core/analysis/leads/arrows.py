@@ -1,5 +1,6 @@
 """Which node of a pair leads, where neither zero-lag mixing nor the nodes' own filters can explain it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,7 +64,7 @@ def arrows(
     Returns
     -------
     xarray.Dataset
-        ``ladder_p_value``, one test of all that follows. ``network_p_value``, for subjects sharing any pattern of leads.
+        ``ladder_p_value``, one test of all that follows. ``network_p_value``, for subjects sharing any pattern.
         ``gradient_slope``, positive where low scores lead, and ``gradient_p_value``. ``group_lead`` and
         ``group_arrow``. ``node_lead``, ``node_q_value`` and ``level``, low for leaders. By (target, source):
         ``own_lead``, the measurement, positive where the source leads; ``p_value``, ``q_value`` and ``arrow``;
@@ -93,7 +94,7 @@ class MeasuredStudy:
     study: Study[EstimateSettings]
     sessions: SubjectTable
     subjects: list[str] | None  # of each session
-    positions: list[Positions]
+    positions: Sequence[Positions]
     notices: list[Notice]
     seed: int
 
@@ -105,7 +106,7 @@ class MeasuredStudy:
         spans = [(0.0, top), *usable_bands(study.settings.bands, top).values()]
         has_folds = np.array(study.n_folds) >= MIN_FOLDS
         parts, positions, referenced, smoothed = [], [], [], []
-        for i in np.flatnonzero(has_folds | ~has_folds.any()):
+        for i in np.flatnonzero(has_folds | ~has_folds.any()).tolist():
             spectrum = study.spectrum(i)
             referenced += [study.sessions[i]] * has_average_reference(spectrum)
             smoothed += [study.sessions[i]] * has_false_phase(spectrum)
@@ -114,7 +115,7 @@ class MeasuredStudy:
             nodes = np.array([number[name] for name in clean_names(leads.names)])
             parts.append(SubjectTable.of_session(spectrum, [leads], nodes, (i, 0), max(*study.n_folds, 1)))
         notices = study.new_notes + _notes(study.nodes, np.array(study.sessions), has_folds, referenced, smoothed)
-        return cls(study, SubjectTable.joined(parts), names and list(names.values()), positions, notices, seed)
+        return cls(study, SubjectTable.joined(parts), list(names.values()) if names else None, positions, notices, seed)
 
     def arrows(self, groups: Groups = None, gradients: Gradients = None, pairs_only: bool = False) -> xr.Dataset:
         study, table, names, population = self.study, self.sessions, self.study.sessions, None

@@ -106,6 +106,7 @@ def association(
 
     scores = NodeScores.of(design.study.nodes, table.positions, groups, gradients)
     ladder = Ladder("association", model, None, scores, table.bands, table.bins, seed)
+    ladder.unit = 1 if labels else float(predictor.std())
     fit, counts = ladder.fit(pairs), np.bincount(pairs.hypotheses(rows).label, minlength=len(pairs.cells))
     causes = {
         "values do not vary apart from the covariates and the numbers of channels or spikes": (

@@ -28,7 +28,7 @@ def cluster_p_values(fit: Fit, seed: int) -> np.ndarray:
     p_values = np.full((fit.size, roots.shape[-1]), np.nan)
     for hypothesis in np.flatnonzero(fit.has_scatter) if model.population else ():
         own = fit.label == hypothesis
-        if (n_subjects := own.sum()) < FEWEST_SUBJECTS_FOR_NETWORK:
+        if (n_subjects := int(own.sum())) < FEWEST_SUBJECTS_FOR_NETWORK:
             continue
         sums = np.tensordot(sign_flips(n_subjects, _N_FLIPS, seed), drawn[own], 1)
         sums[0] = observed[own].sum(axis=0)

@@ -1,6 +1,6 @@
 """The difference of flow and of lead between two conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -73,7 +73,8 @@ def contrast(
     xarray.Dataset
         By (target, source): ``difference`` of flow in nats per sample, with its two-sided ``p_value`` and ``q_value``;
         ``lead_difference``, ``lead_p_value`` and ``lead_q_value``; and a ``band_`` version of each. ``reason`` says
-        why a pair has no test, or which guard set its p-value aside. ``paired`` and ``n_subjects(condition, ...)`` say what
+        why a pair has no test, or which guard set its p-value aside.
+        ``paired`` and ``n_subjects(condition, ...)`` say what
         was compared. ``subject_flow(condition, subject, ...)``, ``subject_difference(subject, ...)`` and
         ``subject_lead_difference`` hold each subject's own values, or each session's. ``overall_difference`` and
         ``overall_p_value`` are of the mean pairwise flow. The other rungs are as in `arrows`, with names such as
@@ -192,7 +193,7 @@ def finished(
     table: MatchedTable,
     pairs: Rung,
     causes: dict[str, np.ndarray],
-    settings: dict[str, object],
+    settings: Mapping[str, object],
 ) -> xr.Dataset:
     """The result of a contrast or an association. `causes` say why a pair has no test, or which guard held it back."""
     study = design.study
@@ -202,7 +203,7 @@ def finished(
     ladder.variables["reason"] = (EDGE, reason.astype(str))
     disagree = ladder.variables["lead_p_value"][1] == 1
     ladder.variables["lead_reason"] = (EDGE, np.where(disagree, "the net strength does not change with the lead", ""))
-    attributes = {"settings": encode({"bands": study.settings.bands, "seed": ladder.seed} | settings)}
+    attributes = {"settings": encode({"bands": study.settings.bands, "seed": ladder.seed} | dict(settings))}
     attributes |= {"compare": encode(design.conditions)} if design.conditions else {}
     result = with_own_values(ladder.dataset(attributes | warning_attributes(study.notes)), table.rows, design.subjects)
     result = result.assign_coords(

@@ -16,6 +16,7 @@ from spider_core.analysis.flow.significance import benjamini_hochberg
 from spider_core.analysis.leads import by_frequency, network_test, rungs
 from spider_core.analysis.leads.linear_model import Fit, Model
 from spider_core.analysis.leads.node_scores import NodeScores
+from spider_core.analysis.leads.power import Precision, power_variables
 from spider_core.analysis.leads.robustness import CHECKS, checked_models, trait_tests
 from spider_core.analysis.leads.subject_table import LEAD, NET_STRENGTH, STRENGTH, TRAITS
 from spider_core.errors import listing
@@ -69,6 +70,8 @@ class Ladder:
     seed: int
     variables: dict[str, tuple] = field(default_factory=dict)
     scopes: dict[str, str] = field(default_factory=dict)  # by rung
+    unit: float = 1.0  # of the predictor, in which the sizes of effects are stated
+    _precisions: dict[str, Precision | None] = field(default_factory=dict)
     _families: list[float] = field(default_factory=list)
     _checked: dict[bool, list[Model | None]] = field(default_factory=dict)
 
@@ -118,6 +121,10 @@ class Ladder:
         self.add_estimate(name, rung, (own[:, LEAD] for own in fit.interval()))
         p_values = np.where(np.reshape(untested, (-1, 1)), np.nan, test(fit.tails))
         found = self.add_tests(prefix, rung.axes, rung.spread(p_values))
+        # A gradient's effect is the lead between nodes that lie a standard deviation apart.
+        spreads = [np.nanstd(own) for own in self.scores.gradients.values()] if rung.name == "gradient" else 1
+        n_tests = max(int(np.isfinite(p_values[:, 0]).sum()) // len(rung.axes), 1)
+        self._precisions[rung.name] = Precision.of(fit, self.unit * np.array(spreads), n_tests)
         if is_directed:
             self.add(f"{prefix}arrow", rung.axes, found)
         if rung.name != "pair":
@@ -188,6 +195,8 @@ class Ladder:
         coordinates |= dict.fromkeys(rungs.GROUP_EDGE, groups) if groups else {}
         coordinates |= {"gradient": list(self.scores.gradients)} if self.scores.gradients else {}
         variables = self.variables | self.scores.variables() | {"ladder_p_value": ((), _simes(self._families))}
+        n_subjects = 0 if self.population is None else len(np.unique(self.population.rows.subject))
+        variables |= power_variables({rung: self._precisions.get(rung) for rung in RUNGS}, n_subjects)
         about = {"content": self.content, "scope": self.scopes["pair"], "scopes": encode(self.scopes)}
         result = xr.Dataset(variables, coordinates | band_coordinates(self.bands), about | attributes)
         if "frequency" in result.dims:

@@ -215,11 +215,10 @@ class Fit:
         effective, freedom = _effective(
             others(share**2) / left**2, others(share * _expanded(self._leverage, scores)) / left
         )
-        worst = np.zeros((2, self.size, *scores.shape[1:]))
-        np.maximum.at(
-            worst, (slice(None), self.label), Estimate(mean, squares / left**2 * effective / freedom, freedom).tails()
-        )
-        return worst
+        tails = Estimate(mean, squares / left**2 * effective / freedom, freedom).tails().swapaxes(0, 1)
+        worst = np.zeros((self.size, *tails.shape[1:]))
+        np.maximum.at(worst, self.label, tails)
+        return worst.swapaxes(0, 1)
 
     def agreeing(self) -> np.ndarray:
         """(hypothesis, span): the share of subjects whose own lead has the sign of the estimate."""

@@ -27,7 +27,7 @@ class MatchedTable:
     rows: SubjectTable  # pooled by subject and side
     bands: Bands
     bins: np.ndarray
-    positions: list[Positions]
+    positions: Sequence[Positions]
     referenced: list[str]  # sessions with an average reference
     doubled: np.ndarray  # (target, source): some session holds one signal twice
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from spider_core.analysis.flow.estimate_dataset import NATS
 from spider_core.analysis.leads.subject_table import LEAD, STRENGTH, SubjectTable
-from spider_core.recording.notes import encode, recorded
+from spider_core.recording.notes import encode
 
 ROW = "measurement"
 
@@ -26,7 +26,3 @@ def with_own_values(result: xr.Dataset, table: SubjectTable, subjects: Sequence[
         variables[f"measured_{name}"] = (ROW, values[:, 0].astype(np.float32), attributes)
         variables[f"band_measured_{name}"] = (("band", ROW), values[:, 1:].T.astype(np.float32), attributes)
     return result.assign(variables).assign_attrs(subjects=encode(list(subjects)))
-
-
-def subject_of_each_row(result: xr.Dataset) -> np.ndarray:
-    return np.array(recorded(result, "subjects"))[result.measured_subject.values]

@@ -2,8 +2,8 @@
 
     a subject's lead = level(target) - level(source) + the pair's own part + the subject's own levels + noise
 
-Levels are low for leaders, and may follow the gradients. How far each term varies is learnt from the leads, so a precise
-lead stays as it is, and an unseen pair gets the difference of its levels.
+Levels are low for leaders, and may follow the gradients. How far each term varies is learnt from the leads, so a
+precise lead stays as it is, and an unseen pair gets the difference of its levels.
 """
 
 from dataclasses import dataclass
@@ -82,9 +82,9 @@ def predict(leads: Leads, gradients: np.ndarray) -> Prediction:
     if of_subjects:
         # A pair's own part is the same in all its subjects, so it weighs on each as many times as there are.
         weights = 1 / (of_rows + of_pairs * np.bincount(pair)[pair])
-        equations = _without_subjects_levels(leads, weights, of_subjects, size)
+        information, pull = _without_subjects_levels(leads, weights, of_subjects, size)
         for _ in range(_ROUNDS // 4):
-            levels, covariance, prior = posterior(*equations, prior)
+            levels, covariance, prior = posterior(information, pull, prior)
 
     kept, own = np.zeros((2, size, size))
     kept.flat[cells], own.flat[cells] = of_pairs / (of_pairs + variance), mean
@@ -121,7 +121,8 @@ def _of_differences(covariance: np.ndarray) -> np.ndarray:
 def _subjects_incidence(leads: Leads) -> sparse.csr_array:
     """A column for each node of each subject."""
     keys, column = np.unique(leads.subject * 2**16 + np.array([leads.target, leads.source]), return_inverse=True)
-    return _incidence(*column.reshape(2, -1), len(keys))
+    target, source = column.reshape(2, -1)
+    return _incidence(target, source, len(keys))
 
 
 def _scatter(leads: Leads, pair: np.ndarray) -> tuple[float, np.ndarray]:

@@ -115,14 +115,14 @@ class SubjectTable(Rows):
         keys = (self.pair * (subjects.max(initial=0) + 1) + subject) * 2 + self.side
         _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
         means = weighted_means(merged, self.weight * np.minimum(self.n_averages, 1e12), len(first))
-        most = np.zeros((2, len(first)))
-        np.maximum.at(most, (slice(None), merged), np.array([self.weight, self.degrees_of_freedom]))
+        most = np.zeros((len(first), 2))
+        np.maximum.at(most, merged, np.column_stack([self.weight, self.degrees_of_freedom]))
         averaged = {name: applied(means, getattr(self, name)) for name in _AVERAGED}
         return replace(
             self[first],
             subject=subject[first],
-            weight=most[0],
-            degrees_of_freedom=most[1],
+            weight=most[:, 0],
+            degrees_of_freedom=most[:, 1],
             n_averages=np.bincount(merged, self.n_averages),
             is_doubled=np.bincount(merged, self.is_doubled) > 0,
             **averaged,

@@ -18,6 +18,7 @@ from spider_core.io.readers.channel_table import apply_channel_table, read_chann
 from spider_core.io.readers.event_tables import in_trials
 from spider_core.io.readers.failures import explained
 from spider_core.io.readers.request import Request
+from spider_core.io.tables import read_table
 from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
 from spider_core.recording.editing import noted
@@ -95,6 +96,7 @@ def read(
     with blaming(path):
         if not span[0] < span[1]:
             raise InputError(f"start ({start}) must lie before stop ({stop}).")
+        _refuse_session_table(path)
         around = None if epoch is None else checked_epoch(epoch)
         request = Request(path, fs, series, span, table)
         with explained():
@@ -115,6 +117,23 @@ def read(
         with explained():
             recording = _within(replace(recording, groups=groups), span)
             return noting_silences(in_trials(recording, events, around, where or None, span))
+
+
+def _refuse_session_table(path: Path) -> None:
+    if path.suffix.lower() not in (".tsv", ".csv", ".txt", ".xlsx", ".xlsm") or not path.is_file():
+        return
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096).replace(b"\0", b"").lower()
+        if not (b"session" in start or start.startswith(b"pk")):  # a workbook is a zip file
+            return
+        read_table(path, ["session", "path"])
+    except (InputError, OSError):
+        return
+    raise InputError(
+        "this is a table of sessions, and read takes one recording. To run the study, call "
+        "spider_core.run(table, out), or `spider run`."
+    )
 
 
 def _within(recording: Recording, span: tuple[float, float]) -> Recording:

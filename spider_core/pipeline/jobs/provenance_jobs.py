@@ -47,11 +47,12 @@ def set_aside_outdated(folder: str, results: Sequence[str], table: str) -> None:
     write_result_table(table, ["file"], [[name] for name in results])
 
 
-def _outdated(top: Path, current: set[Path]) -> Iterator[Path]:
-    for study in (top, *sorted(top.glob("conditions/*/"))):
-        if study / "report.html" in current:
-            spectra = sorted(study.glob("spectra/[!.]*.nc")) if study != top else []
-            made = [*(study / name for name in _OPTIONAL), *spectra]
-            yield from (path for path in made if path.exists() and path not in current)
-        elif any((study / name).exists() for name in ("cube.nc", "arrows.nc", "report.html")):
-            yield study
+def _outdated(study: Path, current: set[Path], is_top: bool = True) -> Iterator[Path]:
+    spectra = () if is_top else study.glob("spectra/[!.]*.nc")
+    made = [*(study / name for name in _OPTIONAL), *study.glob("associations/[!.]*.nc"), *spectra]
+    yield from (path for path in sorted(made) if path.exists() and path not in current)
+    for part in sorted([*study.glob("conditions/*/"), *study.glob("sensitivity/*/")]):
+        if any(path.is_relative_to(part) for path in current):
+            yield from _outdated(part, current, is_top=part.parent.name == "sensitivity")
+        elif any((part / name).exists() for name in ("cube.nc", "arrows.nc", "report.html")):
+            yield part

@@ -36,11 +36,15 @@ def write_report(
     condition_results: Sequence[str] = (),
     timed: Sequence[str] = (),
     time_courses: Sequence[str] = (),
+    further_names: Sequence[str] = (),
+    further_leads: Sequence[str] = (),
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
     table_notices: Sequence[Mapping[str, Any]] = (),
 ) -> None:
     """`conditions` gives each one's number of spectra. Its results are the five files from `flow` to `arrows`.
 
-    `timed` labels the `time_courses`: by condition, or "" for the study itself.
+    `timed` labels the `time_courses`: by condition, or "" for the study itself. `further_names` label the
+    associations, and the results under the `variants` of the settings, as `spider_core.load` does.
     """
     conditions, courses = conditions or {}, dict(zip(timed, time_courses, strict=True))
 
@@ -63,6 +67,8 @@ def write_report(
         sessions=whole.sessions or [session for part in parts.values() for session in part.sessions],
         conditions=parts,
         pooled=list(conditions),
+        further={name: _without_subjects(path) for name, path in zip(further_names, further_leads, strict=True)},
+        variants=variants or {},
         table_notices=[Notice.of_record(record) for record in table_notices],
         contrast=_without_subjects(contrast) if contrast else None,
     )
@@ -85,4 +91,4 @@ def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mappin
 def _without_subjects(path: str) -> xr.Dataset:
     """The subjects' own values can fill the memory, and are not shown."""
     with xr.open_dataset(path, engine="netcdf4") as stored:
-        return stored.drop_dims("subject", errors="ignore").load()
+        return stored.drop_dims(["subject", "measurement"], errors="ignore").load()
