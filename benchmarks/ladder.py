@@ -1,7 +1,7 @@
 """The ladder's error rates and power, and what it finds in real cohorts.
 
-python -m benchmarks.ladder nulls|power|intervals|scale
-python -m benchmarks.ladder real|backwards|swapped|prediction DATA_FOLDER
+python -m benchmarks.ladder nulls|power|intervals|associations|sample_sizes|scale
+python -m benchmarks.ladder real|backwards|swapped|prediction|ages DATA_FOLDER
 
 The seeds start at 1000. The method was developed on lower ones, and on the waking atlas.
 """
@@ -97,6 +97,74 @@ def intervals(count: int = 100) -> None:
         row(name, f"{np.nanmean(shares):.3f}")
 
 
+def associations(count: int = 100) -> None:
+    """Two groups of simulated subjects with one network, in which x1 to x6 are strongly coupled."""
+    remembering_sessions()
+    rng = next(generators(1))
+
+    def subject(nodes: np.ndarray, seconds: int = 30, channels: int = 1) -> xr.Dataset:
+        weights = simulated.own_edges(len(nodes), rng) + np.where(nodes[:, None] < 6, 0.4, 0.1) * (
+            nodes[:, None] > nodes
+        )
+        samples = np.repeat(simulated.coupled(weights, rng, seconds), channels, axis=1)
+        samples += 0.7 * rng.standard_normal(samples.shape)
+        areas = np.repeat([simulated.NODES[i] for i in nodes], channels)
+        return sp.cross_spectrum(sp.Recording.from_signals(samples, simulated.RATE, range(len(areas)), areas))
+
+    def leaning(towards: int) -> np.ndarray:
+        odds = np.geomspace(1, 20, 12)[::towards]
+        return np.sort(rng.choice(12, 4, False, odds / odds.sum()))
+
+    usual = [subject(simulated.some_nodes(rng)) for _ in range(300)]
+    pools = {
+        "Coverage": [[subject(leaning(own)) for _ in range(300)] for own in (1, -1)],
+        "Length, 30 and 120 s": [usual, [subject(simulated.some_nodes(rng), 120) for _ in range(300)]],
+        "Channels, 1 and 4 an area": [usual, [subject(simulated.some_nodes(rng), 30, 4) for _ in range(300)]],
+    }
+    table("Simulated groups of 25 and 15 that differ in, and studies", *RUNG_COLUMNS, "Overall flow", "Pair flow")
+    for label, groups in pools.items():
+
+        def study(rng: np.random.Generator, groups: list = groups) -> xr.Dataset:
+            spectra = {
+                f"{group}-{i}": groups[group][i] for group in (0, 1) for i in rng.permutation(300)[: 25 - 10 * group]
+            }
+            return sp.association(spectra, {own: own[0] for own in spectra}, list(spectra), **simulated.LADDER)
+
+        rates(label, map(study, generators(count)))
+
+
+def sample_sizes(count: int = 60) -> None:
+    """A weak coupling runs down the gradient. Each study has as many subjects as a pilot of 30 said that it needs."""
+    pool = MeasuredStudy.of(**_pool(simulated.downhill(0.06)))
+    truth = pool.arrows(**simulated.LADDER)
+    where = {
+        "network": ("network_p_value", {}, float(np.sqrt(2) * truth.level.std())),
+        "gradient": (
+            "gradient_q_value",
+            {"gradient": "order"},
+            float(truth.gradient_slope[0] * truth.gradient_score.std()),
+        ),
+        "group": (
+            "group_p_value",
+            own := {"source_group": "early", "target_group": "late"},
+            float(truth.group_lead.sel(own)),
+        ),
+        "node": ("node_p_value", own := {"node": "x2"}, float(truth.node_lead.sel(own))),
+        "pair": ("p_value", own := {"source": "x2", "target": "x9"}, float(truth.own_lead.sel(own))),
+    }
+    levels = {"network": 0.05, "gradient": 0.05, "group": 0.05 / 6, "node": 0.05 / 12, "pair": 0.05 / 132}
+    pilots = [_drawn(pool, 30, rng).arrows(**simulated.LADDER).subjects_needed for rng in generators(count)]
+    table("Simulated rung", "True effect", "Subjects asked for, median", "Found")
+    for rung, (name, place, size) in where.items():
+        curves = (np.log(own.sel(rung=rung).clip(max=1000)) for own in pilots)
+        needed = [round(np.exp(np.interp(np.log(size), np.log(own.effect_size), own))) for own in curves]
+        studies = (_drawn(pool, n, np.random.default_rng([i, 1])) for i, n in enumerate(needed))
+        found = [
+            own.arrows(**simulated.LADDER, pairs_only=rung == "pair")[name].sel(place) < levels[rung] for own in studies
+        ]
+        row(rung, f"{size:.3f}", f"{np.median(needed):.0f}", f"{np.mean(found):.2f}")
+
+
 def _rows(path: Path) -> list[dict[str, str]]:
     with path.open() as file:
         return list(csv.DictReader(file, delimiter="\t"))
@@ -180,9 +248,22 @@ def real(data: Path) -> None:
             if own.family.rung not in ("node", "pair", "pair flow"):
                 checks = {name: float(f"{p_value:.2g}") for name, p_value in own.checks.items()}
                 print(
-                    f"  {own.family.rung} {list(own.where.values())} {own.bands} {own.estimate:.2g} p={own.p_value:.2g}",
-                    f"n={own.n_subjects} {own.agreeing:.2f} {checks}",
+                    f"  {own.family.rung} {list(own.where.values())} {own.bands} {own.estimate:.2g}",
+                    f"p={own.p_value:.2g} n={own.n_subjects} {own.agreeing:.2f} {checks}",
                 )
+
+
+def ages(data: Path) -> None:
+    rows = _rows(data / "eeg-cohort/sessions.tsv")
+    columns = {name: {own["subject"]: own[name] for own in rows} for name in ("age", "sex", "counting")}
+    columns["age"] = {subject: float(age) for subject, age in columns["age"].items()}
+    designs = {condition: real_cohort(data, "eeg-cohort", condition) for condition in ("rest", "arithmetic")}
+    designs["arithmetic less rest"] = both(data, "eeg-cohort", ("arithmetic", "rest"))
+    table("Real EEG, adjusted for the other two: p of the whole ladder", *designs)
+    for name, values in columns.items():
+        others = {other: own for other, own in columns.items() if other != name}
+        results = [sp.association(values=values, covariates=others, **own) for own in designs.values()]
+        row(name, *(f"{float(own.ladder_p_value):.2g} ({len(findings(own))})" for own in results))
 
 
 def backwards(data: Path, count: int = 200) -> None:

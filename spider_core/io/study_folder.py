@@ -4,6 +4,7 @@ import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -43,7 +44,7 @@ def _lazy(path: Path, opened: Callable[[Path], xr.Dataset]) -> xr.Dataset:
             is_complex = part in ("real", "imag") and {f"{stem}_real", f"{stem}_imag"} <= set(numeric)
             names, own = [f"{stem}_real", f"{stem}_imag"] if is_complex else [name], stored[name].variable
             dtype = np.result_type(own.dtype, np.complex64) if is_complex else own.dtype
-            array = indexing.LazilyIndexedArray(_StoredArray(file, names, own.shape, dtype))
+            array: Any = indexing.LazilyIndexedArray(_StoredArray(file, names, own.shape, dtype))
             data = indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array))
             dataset[stem if is_complex else name] = xr.Variable(own.dims, data, own.attrs)
     return dataset

@@ -26,7 +26,9 @@ class StudySettings(Settings):
 
     sessions: str | None = Field(None, description="Path of your session table. Without one, the demo runs.")
     out: str = Field("results/study", min_length=1, description="Folder for the results of your study.")
-    title: str | None = Field(None, description="Heading of the report. Default: the name of the table.")
+    title: str | None = Field(
+        None, description="Heading of the report. Default: the study's numbers of nodes and subjects."
+    )
     skip_unusable: bool = Field(
         False, description="Go on without sessions that cannot be used, and list them in the report."
     )

@@ -163,7 +163,7 @@ def _study(config: Config) -> StudyPlan:
     labels = list(dict.fromkeys((found.conditions or {}).values()))
     whole = StudyPlan(
         prefix,
-        config.title or table.name,
+        config.title or "",
         found.sessions,
         config,
         home=str(home),
@@ -191,7 +191,6 @@ def _condition_study(whole: StudyPlan, conditions: dict[str, str], label: str) -
     return replace(
         whole,
         folder=f"{whole.folder}conditions/{label}/",
-        title=f"{whole.title}: {label}",
         sessions={name: whole.sessions[name] for name in names},
         subjects=whole.subjects and {name: whole.subjects[name] for name in names},
         table_names=whole.table_names and {name: whole.table_names[name] for name in names},

@@ -65,7 +65,6 @@ def run(sessions: "PathLike | pd.DataFrame", out: PathLike, cores: int | None = 
     if hasattr(sessions, "to_dict"):
         table = out / "provenance" / "sessions.tsv"
         write_text(table, _as_text(sessions))
-        values = {"title": out.name} | values
     elif isinstance(sessions, str | os.PathLike):
         table = Path(sessions)
     else:

@@ -106,7 +106,7 @@ class Terminal:
             for rule, count in fields["stats"].items():
                 if rule not in _UNCOUNTED:
                     self._stages[stage_of(rule)].total += count
-            self._say(f"Running {self._plan.title}, {len(self._plan.sessions)} session(s).")
+            self._say(f"Running {self._plan.title or 'the study'}, {len(self._plan.sessions)} session(s).")
         elif event == "job_info" and fields["rule_name"] not in _UNCOUNTED:
             stage = self._stage_of_job[fields["jobid"]] = self._stages[stage_of(fields["rule_name"])]
             stage.started = stage.started or now

@@ -16,7 +16,8 @@
     let offset = 0;
     for (const [name, depth] of study.layers) {
       const first = offset;
-      study.at[name] = (target, source) => matrices[((first + (depth > 1 ? span : 0)) * size + target) * size + source];
+      const stored = (target, source) => matrices[((first + (depth > 1 ? span : 0)) * size + target) * size + source];
+      study.at[name] = name.endsWith("q_value") ? (target, source) => 10 ** stored(target, source) : stored;
       offset += depth;
     }
   }
@@ -24,22 +25,25 @@
   const BLUE = "#0072B2", ORANGE = "#E69F00", RED = "#D55E00", BLACK = "#1a1a1a";
   // Plotly reads some markup in labels, and names must stay text.
   const text = (name) => name.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-  const short = (name, most) => text(name.length > most ? `${name.slice(0, most - 1)}…` : name);
+  // Long names often differ only at their end.
+  const short = (name, most) =>
+    text(name.length > most ? `${name.slice(0, Math.ceil(most * 0.6))}…${name.slice(1 - Math.floor(most * 0.4))}` : name);
   const plural = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
-  const qText = (q) => (Number.isNaN(q) ? "not tested" : q < 0.001 ? "q under 0.001" : `q = ${q.toPrecision(2)}`);
+  const qText = (q) => (Number.isNaN(q) ? "not tested" : `q = ${q.toPrecision(2)}`);
+  const ENDS = ["source", "target"];
   let study = studies[0], span = 0, chosen; // `chosen` holds the names of a source and a target
 
   function facts(target, source) {
     const value = (name) => study.at[name](target, source);
-    const lead = `own lead ${value("own_lead").toPrecision(2)}, ${qText(value("lead_q_value"))}`;
+    const [own, low, high] = ["", "_low", "_high"].map((ending) => value(`own_lead${ending}`).toPrecision(2));
+    const lead = `lead ${own}${low === "NaN" ? "" : `, from ${low} to ${high}`}, ${qText(value("lead_q_value"))}`;
     const status = value("arrow") ? "supported arrow" : study.at.arrow(source, target) ? "the arrow points the other way" : "no arrow";
     return [
       Number.isNaN(value("own_lead")) ? "no arrow" : `${status} (${lead})`,
       `${study.measure} ${value("strength").toPrecision(2)}`,
       `edge test: ${qText(value("q_value"))}`,
-      value("significant") && value("missing_node") && "not shown to be direct: a missing node could explain it",
-      !span && value("opposed") && "the edge test runs against the arrow",
-      !span && value("unsupported") && "no arrow bears out the edge test",
+      value("significant") && !value("direct") &&
+        `not shown to be direct${value("missing_node") ? ": a missing node could explain it" : ""}`,
       value("n_sessions") ? plural(value("n_sessions"), "session") : "imputed (0 sessions)",
     ].filter(Boolean);
   }
@@ -108,6 +112,9 @@
         { type: "heatmap", z, text: hover, hoverongaps: false, hovertemplate: "%{text}<extra></extra>", ...colours },
         marks("Imputed", (t, s) => size <= 100 && !at.n_sessions(t, s), { color: RED, size: mark / 2.5 }),
         marks("Arrow", at.arrow, { color: BLACK, size: mark * 0.7, line: { color: "white", width: 0.7 } }),
+        marks("Chosen", (t, s) => nodes[t] === chosen.target && nodes[s] === chosen.source, {
+          color: RED, size: mark * 2.2, symbol: "circle-open", line: { width: 2 },
+        }),
         marks("Missing node", (t, s) => at.significant(t, s) && at.missing_node(t, s), {
           color: ORANGE, size: mark * (size > 100 ? 0.7 : 1.2), symbol: "square-open", line: { width: size > 100 ? 0.5 : 1 },
         }),
@@ -137,19 +144,21 @@
     for (let i = 0; i < own.dots.length; i += width) {
       const [to, from, unit] = own.dots.subarray(i, i + 3);
       const sign = to === target && from === source ? 1 : to === source && from === target ? -1 : 0;
-      if (sign) found.push({ condition: own.label, unit: own.units[unit], lead: sign * own.dots[i + 3 + span] });
+      if (sign) found.push({ condition: own.label || "all", unit: own.units[unit], lead: sign * own.dots[i + 3 + span] });
     }
     return found;
   }
 
   function drawEdge() {
     const { target, source } = numbered(study), { nodes, frequencies, bands, unit } = study, hz = bands[span].hz;
+    const absent = Math.min(target, source) < 0 ? "This condition lacks one of these nodes." : target === source && "Choose two different nodes.";
     const trace = (to, from, line) => ({
-      x: frequencies, y: curve(to, from), mode: "lines", name: `${short(nodes[from], 20)} → ${short(nodes[to], 20)}`, line,
+      x: frequencies, y: absent ? [] : curve(to, from), mode: "lines", line,
+      name: absent ? "" : `${short(nodes[from], 20)} → ${short(nodes[to], 20)}`,
     });
     const shade = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: "#eee", line: { width: 0 }, layer: "below" };
     byId("edge").textContent = `${chosen.source} → ${chosen.target}${study.label && ` (${study.label})`}`;
-    byId("edge-facts").textContent = facts(target, source).join("; ");
+    byId("edge-facts").textContent = absent || facts(target, source).join("; ");
     const leads = studies.map(ownLeads);
     const dots = leads.map((found, row) => ({
       // Steps of the golden ratio keep neighbouring dots apart.
@@ -160,7 +169,7 @@
     const own = leads[studies.indexOf(study)], reach = Math.max(0.01, ...leads.flat().map((dot) => Math.abs(dot.lead)));
     byId("dots-count").textContent = own.length
       ? `${chosen.source} leads in ${own.filter((dot) => dot.lead > 0).length} of ${plural(own.length, unit)}.`
-      : study.at.n_sessions(target, source) ? "This page holds no dots for this pair." : "No session recorded this pair.";
+      : !absent && study.at.n_sessions(target, source) ? "This page holds no dots for this pair." : "No session recorded this pair.";
     return Promise.all([
       draw("spectrum", [trace(target, source, { color: BLUE }), trace(source, target, { color: ORANGE, dash: "dot" })], {
         xaxis: { title: { text: "Frequency (Hz)" } },
@@ -183,11 +192,16 @@
     study = studies[byId("condition").selectedIndex];
     span = byId("band").selectedIndex;
     const edges = shownEdges();
-    if (!chosen || Object.values(numbered(study)).includes(-1)) {
-      const { target, source } = edges.find((edge) => study.at.arrow(edge.target, edge.source)) ??
-        edges.find((edge) => study.at.n_sessions(edge.target, edge.source)) ?? { target: 1, source: 0 };
+    if (!chosen) {
+      // The best-supported pair: arrows first, and then by the lead's q-value and by strength.
+      const rank = ({ target, source }) =>
+        (study.at.arrow(target, source) ? 0 : 2) + (study.at.n_sessions(target, source) ? study.at.lead_q_value(target, source) || 1 : 2);
+      const { target, source } = edges.toSorted((a, b) => rank(a) - rank(b))[0] ?? { target: 1, source: 0 };
       chosen = { target: study.nodes[target], source: study.nodes[source] };
     }
+    for (const end of ENDS) byId(end).value = chosen[end];
+    for (const button of document.querySelectorAll("button.edge"))
+      button.setAttribute("aria-current", ENDS.every((end) => button.dataset[end] === chosen[end]));
     return Promise.all([drawMatrix(edges), drawEdge()]);
   }
 
@@ -196,6 +210,7 @@
     byId("band").selectedIndex = band ? study.bands.findLastIndex(({ name }) => name === band) : 0;
     chosen = { source, target };
     await redraw();
+    byId("source").focus({ preventScroll: true });
     byId("edge-view").scrollIntoView({ block: "center" });
   }
 
@@ -214,32 +229,47 @@
   }
 
   const columns = (rows, keys) => Object.fromEntries(keys.map((key) => [key, rows.map((row) => row[key])]));
+  const liveName = (key) =>
+    [
+      key === "dots" ? "leads" : key === "matrix" ? "pairs" : "PDC",
+      key !== "matrix" && `${chosen.source} to ${chosen.target}`,
+      key !== "dots" && study.label,
+      key !== "spectrum" && study.bands[span].name,
+    ].filter(Boolean).join(", ");
+  const labels = () => ({ condition: study.label || "all", band: span ? study.bands[span].name : "all" });
   const liveNumbers = {
     matrix() {
-      const edges = shownEdges(), named = (end) => edges.map((edge) => study.nodes[edge[end]]);
-      const layers = Object.entries(study.at).map(([name, value]) => [
-        name === "strength" ? study.column : name,
-        edges.map((edge) => Number(value(edge.target, edge.source).toPrecision(4))),
-      ]);
-      return { source: named("source"), target: named("target"), ...Object.fromEntries(layers) };
+      const layers = Object.entries(study.at).map(([name, value]) => [name === "strength" ? study.column : name, value]);
+      const rows = shownEdges().map(({ target, source }) => ({
+        ...labels(), source: study.nodes[source], target: study.nodes[target],
+        ...Object.fromEntries(layers.map(([name, value]) => [name, Number(value(target, source).toPrecision(3))])),
+      }));
+      return columns(rows, ["condition", "band", ...ENDS, ...layers.map(([name]) => name)]);
     },
     spectrum() {
-      const { target, source } = numbered(study), rounded = (values) => values.map((value) => Number(value.toFixed(3)));
-      return {
-        frequency: study.frequencies,
-        [`${chosen.source} to ${chosen.target}`]: rounded(curve(target, source)),
-        [`${chosen.target} to ${chosen.source}`]: rounded(curve(source, target)),
-      };
+      const { target, source } = numbered(study), ways = Math.min(target, source) < 0 ? [] : [[target, source], [source, target]];
+      const rows = ways.flatMap(([to, from]) =>
+        curve(to, from).map((pdc, i) => ({
+          ...labels(), source: study.nodes[from], target: study.nodes[to], frequency: study.frequencies[i], pdc: Number(pdc.toFixed(3)),
+        })),
+      );
+      return columns(rows, ["condition", ...ENDS, "frequency", "pdc"]);
     },
-    dots: () => columns(studies.flatMap(ownLeads), ["condition", "unit", "lead"]),
+    dots() {
+      const rows = studies.flatMap(ownLeads).map((dot) => ({ ...labels(), ...chosen, ...dot, [study.unit]: dot.unit }));
+      return columns(rows, ["band", ...ENDS, "condition", study.unit, "lead"]);
+    },
   };
 
   for (const { label } of studies) byId("condition").add(new Option(label));
+  for (const node of new Set(studies.flatMap(({ nodes, order }) => order.map((place) => nodes[place]))))
+    for (const end of ENDS) byId(end).add(new Option(node, node));
   for (const { name, hz } of study.bands) byId("band").add(new Option(hz ? `${name} (${hz[0]}–${hz[1]} Hz)` : name));
   for (const figure of document.querySelectorAll("figure[data-panel]")) {
     const key = figure.dataset.panel, panel = panels[key];
     if (panel?.brain) enliven(figure, panel.brain);
-    offerSaving(figure, panel?.name ?? key, () => panel?.tables ?? [liveNumbers[key]()]);
+    if (panel) offerSaving(figure, () => panel.name, Object.keys(panel.tables), (table) => panel.tables[table]);
+    else offerSaving(figure, () => liveName(key), [key], liveNumbers[key]);
   }
   for (const button of document.querySelectorAll("button.edge")) {
     const { study: label, band, source, target } = button.dataset;
@@ -247,12 +277,15 @@
   }
   byId("explorer").hidden = false;
   await redraw();
-  byId("controls").addEventListener("change", redraw);
+  byId("explorer").addEventListener("change", () => {
+    chosen = { source: byId("source").value, target: byId("target").value };
+    redraw();
+  });
   byId("matrix").on("plotly_click", ({ points: [point] }) => {
     const [target, source] = point.pointNumber.map((place) => study.nodes[study.order[place]]);
     if (target === source) return;
     chosen = { target, source };
-    drawEdge();
+    redraw();
   });
   byId("explorer").dataset.ready = "true";
 })();

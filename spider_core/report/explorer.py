@@ -12,7 +12,7 @@ import xarray as xr
 from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions, locate
 from spider_core.recording.notes import recorded
-from spider_core.report.findings import doubts
+from spider_core.report.flow_story import directness, has_arrow
 from spider_core.report.results import Results, spans, thinned
 
 _MOST_DOTS = 150_000  # in one page; each has a value for every band
@@ -61,19 +61,25 @@ def explorer_payload(results: Results, positions: Positions, panels: Sequence[An
 def _layers(study: Results) -> dict[str, np.ndarray]:
     """(span, target, source), with one span where bands do not differ. Decisions are made here, before rounding."""
     lead, lead_q_value = (spans(study.arrows, name, study.estimate) for name in ("own_lead", "q_value"))
-    words = doubts(study)
+    arrow = has_arrow(study)
     return {
         "strength": study.strength,
-        "q_value": spans(study.significance, "q_value", study.estimate),
+        "q_value": _logarithm(spans(study.significance, "q_value", study.estimate)),
         "significant": study.significant,
         "own_lead": lead,
-        "lead_q_value": lead_q_value,
-        "arrow": lead_q_value < FALSE_DISCOVERY_RATE,
+        "own_lead_low": spans(study.arrows, "own_lead_low", study.estimate),
+        "own_lead_high": spans(study.arrows, "own_lead_high", study.estimate),
+        "lead_q_value": _logarithm(lead_q_value),
+        "arrow": (lead_q_value < FALSE_DISCOVERY_RATE) & arrow,
+        "direct": directness(study) == "yes",
         "n_sessions": study.estimate.n_sessions.values[None],
         "missing_node": study.missing_node[None] & study.tested,
-        "opposed": (words == "opposed")[None],
-        "unsupported": (words == "unsupported")[None],
     }
+
+
+def _logarithm(q_values: np.ndarray) -> np.ndarray:
+    """Small ones would not survive single precision."""
+    return np.log10(q_values.clip(1e-300))
 
 
 def own_leads(arrows: xr.Dataset | None, most: int) -> np.ndarray:

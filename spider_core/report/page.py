@@ -9,20 +9,21 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.comparison import correlation, pair_sets
+from spider_core.analysis.leads.findings import PAIR_FLOW
 from spider_core.atlases.centres import locate, mean_positions
 from spider_core.errors import listing
 from spider_core.io.files import FORMAT_VERSION
 from spider_core.notices import Notice
-from spider_core.plots.contrast_panels import PREFIXES
-from spider_core.plots.matrices import in_span
 from spider_core.plots.style import house_style
 from spider_core.recording.notes import notices_of, recorded
-from spider_core.report import findings
+from spider_core.report import flow_story
 from spider_core.report.explorer import explorer_payload
+from spider_core.report.lead_story import Story, comparison_of, tell
 from spider_core.report.methods_paragraph import methods_paragraph
 from spider_core.report.pictures import Gallery
 from spider_core.report.results import Results
 from spider_core.report.warning_groups import grouped
+from spider_core.report.wording import band_name, counted, joined, number, rounded
 
 _MOST_ROWS = 200  # of a list of edges
 _MOST_BAND_PICTURES = 6
@@ -30,26 +31,30 @@ _MOST_BAND_PICTURES = 6
 
 def render(results: Results) -> str:
     positions, mirrored = mean_positions([session["positions"] for session in results.sessions])
-    gallery = Gallery(positions)
+    gallery, stories = Gallery(positions), list(_stories(results))
     with house_style():
-        studies = [_study(label, study, gallery) for label, study in results.studies.items()]
-        contrasts = [_contrast(contrast, gallery) for contrast in findings.comparisons(results.contrast)]
+        cards = [_card(results, story, gallery) for story in stories]
+        studies = [_flow(label, study, gallery) for label, study in results.studies.items()]
         truth = None if results.truth is None else _against_truth(results, results.truth, gallery)
     mirror = " Some nodes pool both hemispheres, so all are mirrored to the left." if mirrored else ""
+    notices = list(_warnings(results))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters.update(listing=listing, number=_number, counted=findings.counted)
+    environment.filters.update(listing=listing, number=number, rounded=rounded, counted=counted, band_name=band_name)
     return environment.get_template("report.html.j2").render(
         format_version=FORMAT_VERSION,
+        title=_title(results),
         results=results,
+        # What is supported comes first. The conditions' own leads stay together.
+        cards=sorted(cards, key=lambda card: (card["study"] is None) * (1 if not card["story"].claims else -1)),
         studies=studies,
-        contrasts=contrasts,
         truth=truth,
         basis=locate(results.nodes, positions).basis + mirror,
         top=float(results.estimate.frequency[-1]),
         most_rows=_MOST_ROWS,
-        warnings=grouped(_warnings(results)),
+        warnings=grouped(notices),
+        warned=_codes_by_session(notices),
         skipped=recorded(results.estimate, "skipped", {}),
         methods=methods_paragraph(results),
         packed=explorer_payload(results, positions, gallery.numbers),
@@ -57,27 +62,73 @@ def render(results: Results) -> str:
     )
 
 
-def _study(label: str, results: Results, gallery: Gallery) -> dict[str, Any]:
-    """The template's values for one condition, or for a study that has none."""
-    arrows, hierarchy, hierarchical = results.arrows, results.hierarchy, findings.hierarchical_bands(results)
-    band = None if arrows is None else findings.leading_band(arrows)
-    brains: dict[str, Any] = dict.fromkeys(["brain", "band_brains", "leads"])
-    if arrows is not None:
-        others = [own for own in arrows.band.values.tolist() if own != band and in_span(arrows, "arrow", own).any()]
-        brains = {
-            "brain": gallery.brain(label, arrows, band),
-            "band_brains": [gallery.brain(label, arrows, own) for own in others[:_MOST_BAND_PICTURES]],
-            "leads": gallery.brain(label, arrows, band, unsupported=True),
+def _title(results: Results) -> str:
+    size = counted(results.n_subjects, "subject") if results.n_subjects else counted(len(results.sessions), "session")
+    title = results.title or f"Who leads among {len(results.nodes)} nodes, in {size}"
+    return f"{title}: {results.condition}" if results.condition else title
+
+
+def _each_comparison(result: xr.Dataset) -> list[xr.Dataset]:
+    return (
+        [result.isel(comparison=i) for i in range(result.sizes["comparison"])]
+        if "comparison" in result.dims
+        else [result]
+    )
+
+
+def _stories(results: Results) -> Iterator[Story]:
+    for name, whole in results.leads.items():
+        for result in _each_comparison(whole):
+            variants = {
+                variant: own
+                for variant in results.variants
+                if (other := results.further.get(f"sensitivity/{variant}/{name}")) is not None
+                for own in _each_comparison(other)
+                if comparison_of(own) == comparison_of(result)
+            }
+            folder = name.split("/")
+            parts = [result.attrs["column"]] if "column" in result.attrs else []
+            parts += [folder[1]] if folder[0] == "conditions" else []
+            parts += [" less ".join(sides)] if (sides := comparison_of(result)) else []
+            covariates = recorded(result, "settings", {}).get("covariates")
+            parts += [f"adjusted for {joined(covariates)}"] if covariates else []
+            yield tell(name, ", ".join(parts), result, variants)
+
+
+def _card(results: Results, story: Story, gallery: Gallery) -> dict[str, Any]:
+    """The template's values for one result about leads."""
+    result, content = story.result, story.result.attrs["content"]
+    study = results.studies[story.title] if content == "arrows" else None
+    card = {"story": story, "study": study, "detail": gallery.finding(story), "matrices": [], "direct": {}}
+    card |= dict.fromkeys(["brain", "band_brains", "unsupported"])
+    if content == "contrast":
+        for quantity, rung in (("flow", PAIR_FLOW), ("lead", "pair")):
+            bands = [claim.finding.bands[0] for claim in story.claims if claim.finding.family.rung == rung]
+            card["matrices"].append(gallery.contrast(result, quantity, next(iter(bands), None)))
+    if study is not None:
+        arrows = [claim.finding for claim in story.claims if claim.finding.family.rung == "pair"]
+        others = list(dict.fromkeys(own.bands[0] for own in arrows if story.band not in own.bands))
+        spans, words = [None, *study.estimate.band.values.tolist()], flow_story.directness(study)
+        for own in (own for own in arrows if own.bands[0] in spans):
+            target, source = (study.nodes.index(own.where[end]) for end in ("target", "source"))
+            card["direct"][own.where["source"], own.where["target"]] = words[spans.index(own.bands[0]), target, source]
+        card |= {
+            "brain": gallery.brain(story.title, result, story.band),
+            "band_brains": [gallery.brain(story.title, result, own) for own in others[:_MOST_BAND_PICTURES]],
+            "unsupported": gallery.brain(story.title, result, story.band, unsupported=True),
         }
-    return brains | {
+    return card
+
+
+def _flow(label: str, results: Results, gallery: Gallery) -> dict[str, Any]:
+    """The template's values for the flow of one condition, or of a study that has none."""
+    hierarchy, hierarchical = results.hierarchy, flow_story.hierarchical_bands(results)
+    return {
         "label": label,
         "results": results,
-        "summary": findings.summarize(results),
-        "band": band,
-        "rows": findings.arrow_rows(results, band),
-        "doubted": findings.doubted_edges(results),
-        "edge_model": findings.edge_model(results),
-        "n_significant": int((results.significant[0] & results.observed).sum()),
+        "story": flow_story.tell_flow(results),
+        "doubted": flow_story.doubted_edges(results),
+        "edge_model": flow_story.edge_model(results),
         "time_course": None if results.time_course is None else gallery.time_course(label, results.time_course),
         "hierarchical": hierarchical,
         "hierarchy": gallery.hierarchy(label, hierarchy, _levels_band(results), bool(hierarchical)),
@@ -88,10 +139,13 @@ def _study(label: str, results: Results, gallery: Gallery) -> dict[str, Any]:
     }
 
 
-def _contrast(contrast: xr.Dataset, gallery: Gallery) -> dict[str, Any]:
-    headline, details = findings.describe_contrast(contrast)
-    panels = [gallery.contrast(contrast, own, findings.contrast_band(contrast, own)) for own in PREFIXES]
-    return {"headline": headline, "details": details, "panels": panels}
+def _codes_by_session(notices: list[Notice]) -> dict[str, dict[str, str]]:
+    """Each code's gravity."""
+    codes: dict[str, dict[str, str]] = {}
+    for notice in sorted(notices, key=lambda own: own.gravity.rank):
+        for session in notice.sessions:
+            codes.setdefault(session, {})[notice.code] = notice.gravity
+    return codes
 
 
 def _against_truth(results: Results, truth: xr.Dataset, gallery: Gallery) -> dict[str, Any]:
@@ -100,7 +154,7 @@ def _against_truth(results: Results, truth: xr.Dataset, gallery: Gallery) -> dic
     for label, study in results.studies.items():
         if study.arrows is not None:
             planted = truth.flow.sel(target=study.nodes, source=study.nodes).values > 1e-12
-            arrow = in_span(study.arrows, "arrow", findings.leading_band(study.arrows))
+            arrow = flow_story.has_arrow(study)
             counts[label] = arrow.sum(), (arrow & planted).sum(), (arrow & planted.T & ~planted).sum()
     scores = {
         name: correlation(estimate.flow.values, truth.flow.values, own) for name, own in pair_sets(estimate).items()
@@ -117,8 +171,8 @@ def _warnings(results: Results) -> Iterator[Notice]:
             for note in () if result is None else notices_of(result):
                 said.add(str(note))
                 yield replace(note, cause=f"In {label}: {note.cause}") if label and not note.sessions else note
-    if results.contrast is not None:
-        yield from (note for note in notices_of(results.contrast) if str(note) not in said)
+    for result in results.leads.values():
+        yield from (note for note in notices_of(result) if str(note) not in said)
 
 
 def _levels_band(results: Results) -> str:
@@ -126,10 +180,6 @@ def _levels_band(results: Results) -> str:
     hierarchy = results.hierarchy
     flow = hierarchy.feedforward * results.estimate.band_flow.sum(["target", "source"])
     return str(hierarchy.band.values[np.lexsort((-flow.values, hierarchy.p_value.fillna(1).values))[0]])
-
-
-def _number(value: float, form: str = ".2f") -> str:
-    return "n/a" if np.isnan(value) else format(value, form)
 
 
 def _diagnostics(estimate: xr.Dataset) -> list[tuple[str, str, str]]:

@@ -30,6 +30,7 @@ class Results:
     contrast: xr.Dataset | None = None
     further: Mapping[str, xr.Dataset] = field(default_factory=dict)  # associations, and results under the variants
     variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the settings that each changes
+    condition: str = ""  # of a larger study, if this is one
     table_notices: Sequence[Notice] = ()
     pooled: Sequence[str] = ()  # the conditions that `estimate` mixes
 
@@ -37,6 +38,13 @@ class Results:
     def studies(self) -> Mapping[str, "Results"]:
         """What is reported: each condition, or else the study itself under an empty label."""
         return self.conditions or {"": self}
+
+    @property
+    def leads(self) -> dict[str, xr.Dataset]:
+        """The results about leads under the main settings, by their names in the tree of `spider_core.load`."""
+        named = {f"conditions/{label}/arrows" if label else "arrows": own.arrows for label, own in self.studies.items()}
+        named |= {"contrast": self.contrast, **self.further}
+        return {name: own for name, own in named.items() if own is not None and not name.startswith("sensitivity/")}
 
     @property
     def nodes(self) -> list[str]:

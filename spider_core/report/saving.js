@@ -1,8 +1,8 @@
-// Buttons under a figure that save it as SVG or PDF, and its numbers as TSV.
-function offerSaving(figure, name, tables) {
-  function download(content, extension, type) {
+// Buttons under a figure that save it as SVG or PDF, and each of its tables as TSV.
+function offerSaving(figure, name, tableNames, table) {
+  function download(content, ending, type) {
     const href = URL.createObjectURL(new Blob([content], { type }));
-    Object.assign(document.createElement("a"), { href, download: `${name}.${extension}` }).click();
+    Object.assign(document.createElement("a"), { href, download: name() + ending }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);
   }
 
@@ -15,9 +15,9 @@ function offerSaving(figure, name, tables) {
   // Text that a spreadsheet would run as a formula gets a leading apostrophe.
   const cell = (value) =>
     typeof value === "string" ? value.replace(/[\t\r\n]/g, " ").replace(/^[=+@"-]/, "'$&") : Number.isNaN(value) ? "" : value;
-  function tsv(table) {
-    const columns = Object.values(table);
-    const rows = [Object.keys(table), ...columns[0].map((_, row) => columns.map((column) => column[row]))];
+  function tsv(named) {
+    const columns = Object.values(named);
+    const rows = [Object.keys(named), ...columns[0].map((_, row) => columns.map((column) => column[row]))];
     return rows.map((row) => `${row.map(cell).join("\t")}\n`).join("");
   }
 
@@ -33,9 +33,12 @@ function offerSaving(figure, name, tables) {
 
   const bar = Object.assign(document.createElement("div"), { className: "saving", textContent: "Save" });
   for (const [textContent, onclick] of [
-    ["SVG", async () => download(await picture(), "svg", "image/svg+xml")],
+    ["SVG", async () => download(await picture(), ".svg", "image/svg+xml")],
     ["PDF", print],
-    ["Numbers", () => download(tables().map(tsv).join("\n"), "tsv", "text/tab-separated-values")],
+    ...tableNames.map((own) => [
+      tableNames.length > 1 ? `Numbers: ${own}` : "Numbers",
+      () => download(tsv(table(own)), tableNames.length > 1 ? `, ${own}.tsv` : ".tsv", "text/tab-separated-values"),
+    ]),
   ])
     bar.append(Object.assign(document.createElement("button"), { textContent, onclick }));
   figure.append(bar);

@@ -28,6 +28,7 @@ def describe_session(spectrum: xr.Dataset, subject: str | None = None) -> dict[s
         "nodes": nodes,
         "positions": dict(zip(nodes, spectrum.position.values, strict=True)) if "position" in spectrum else {},
         "has_areas": bool(spectrum.is_area.values.any()),
+        "keeps_channels": "n_signals" in spectrum and bool((spectrum.n_signals.values > 1).any()),
         "steps": recorded(spectrum, "steps"),
         "n_channels": int(spectrum.n_channels.values.sum()),
         "n_windows": int(spectrum.attrs["n_windows"]),

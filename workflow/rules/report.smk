@@ -57,6 +57,7 @@ rule write_report:
         variants=lambda wildcards: {
             name: plan_of(wildcards).config.sensitivity[name] for name in plan_of(wildcards).variants
         },
+        condition=lambda wildcards: plan_of(wildcards).labels[0] if plan_of(wildcards).is_condition else "",
         timed=lambda wildcards: list(plan_of(wildcards).timed),
     run:
         in_worker("report_job.write_report", input, output, params, log, threads)

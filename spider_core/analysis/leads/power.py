@@ -14,8 +14,7 @@ from spider_core.analysis.leads.network_test import FEWEST_SUBJECTS_FOR_NETWORK
 from spider_core.analysis.leads.subject_table import LEAD
 
 EFFECT_SIZES = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2)
-# Of the lead's test. The net strength must pass too, which leaves about 0.8.
-_POWER = 0.9
+_POWER = 0.8
 _SUBJECTS = np.unique(np.geomspace(FEWEST_SUBJECTS, 1e6, 600).round())
 
 

@@ -38,7 +38,7 @@ def associate(
     grouped, labels = node_groups(groups, rows), conditions if comparisons else None
     test = partial(associated, stored.with_lags(), by_subject, subjects, covariates, labels)
     try:
-        result = stacked([test(pair, bands, seed, grouped, gradients) for pair in comparisons or [None]])
+        result = stacked([test(pair, bands, seed, grouped, gradients) for pair in [*comparisons] or (None,)])
     except InputError as error:
         result = xr.Dataset(attrs={"content": "association", "untested": str(error)})
         warn(result, [Notice("no_association", f"The association with {column} was not tested. {error}")])

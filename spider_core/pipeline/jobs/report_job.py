@@ -38,6 +38,7 @@ def write_report(
     time_courses: Sequence[str] = (),
     further_names: Sequence[str] = (),
     further_leads: Sequence[str] = (),
+    condition: str = "",
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     table_notices: Sequence[Mapping[str, Any]] = (),
 ) -> None:
@@ -67,6 +68,7 @@ def write_report(
         sessions=whole.sessions or [session for part in parts.values() for session in part.sessions],
         conditions=parts,
         pooled=list(conditions),
+        condition=condition,
         further={name: _without_subjects(path) for name, path in zip(further_names, further_leads, strict=True)},
         variants=variants or {},
         table_notices=[Notice.of_record(record) for record in table_notices],
