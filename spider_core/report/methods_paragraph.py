@@ -114,9 +114,9 @@ def _estimate(results: Results, cite: Cite) -> Iterator[str]:
     if settings["method"] == "joint":
         noise = ", sensor noise" if settings["sensor_noise"] else ""
         yield (
-            f"One vector autoregression of order {settings['order']}, with {settings['shared_inputs']} shared input(s)"
-            f"{noise} and a gain for each session and node, was fitted to all "
-            "sessions by the Whittle likelihood with a group penalty on each edge."
+            f"One vector autoregression of order {settings['order']}, with "
+            f"{counted(settings['shared_inputs'], 'shared input')}{noise} and a gain for each session and node, "
+            "was fitted to all sessions by the Whittle likelihood with a group penalty on each edge."
         )
     elif settings["method"] == "per_session":
         yield f"Each session was factorized alone {cite('Wilson 1972')}, and the results were averaged over sessions."

@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm
+from matplotlib.colors import CenteredNorm, ListedColormap
 from matplotlib.figure import SubFigure
-from matplotlib.ticker import MaxNLocator
 
-from spider_core.paper.figures.layout import panels
+from spider_core.paper.figures.layout import p_text, panels
+from spider_core.paper.scorecard.claims import ALPHA
 from spider_core.plots.matrices import draw_matrix
 from spider_core.plots.style import BLACK, BLUE, plain
 
@@ -19,10 +19,10 @@ def arrow_rows(data: xr.Dataset) -> list[float]:
 
 def draw_arrows(row: SubFigure, data: xr.Dataset, letters: str, subjects: str) -> None:
     scope = f"{subjects} as subjects" if data.arrow_scope == "population" else "these recordings only"
-    titles = [f"Theta leads (dots: arrows), {scope}", "Arrows by band"]
-    leads, counts = panels(row, dict(zip(letters, titles, strict=True)), [2.1, 1])
+    titles = [f"Theta leads (dots: arrows), {scope}", "The ladder: q by band"]
+    leads, ladder = panels(row, dict(zip(letters, titles, strict=True)), [1.7, 1])
     _leads(leads.subplots(), data)
-    _counts(counts.subplots(), data)
+    _ladder(ladder.subplots(), data)
 
 
 def _leads(ax: Axes, data: xr.Dataset) -> None:
@@ -37,10 +37,15 @@ def _leads(ax: Axes, data: xr.Dataset) -> None:
     ax.tick_params(axis="x", labelrotation=90)
 
 
-def _counts(ax: Axes, data: xr.Dataset) -> None:
-    bars = ax.barh([plain(band) for band in data.band.values], data.n_arrows, color=BLUE)
-    ax.bar_label(bars, padding=2, size=7)
-    ax.invert_yaxis()
-    ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    ax.set(xlabel=f"Arrows, of {int(data.n_tested.max())} tested pairs", xlim=(0, 1.2 * int(data.n_arrows.max()) + 1))
-    ax.set_box_aspect(1.1)
+def _ladder(ax: Axes, data: xr.Dataset) -> None:
+    q_values = data.ladder_q_value.transpose("ladder_row", "band").values
+    supported = (q_values < ALPHA) & (float(data.ladder_p_value) < ALPHA)
+    ax.imshow(supported, ListedColormap(["#F2F2F2", BLUE]), vmin=0, vmax=1)
+    for (row, column), q_value in np.ndenumerate(q_values):
+        text = "n/a" if np.isnan(q_value) else "<.01" if q_value < 0.01 else f"{q_value:.2f}".lstrip("0")
+        ax.text(column, row, text, ha="center", va="center", size=6, color="white" if supported[row, column] else BLACK)
+    ax.set_xticks(range(data.sizes["band"]), [plain(band) for band in data.band.values], rotation=90, size=7)
+    ax.set_yticks(range(len(q_values)), [plain(name) for name in data.ladder_row.values], size=7)
+    ax.set_title(f"Blue: supported\nAll together: {p_text(data.ladder_p_value)}", size=7)
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
