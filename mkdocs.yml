@@ -30,12 +30,16 @@ nav:
       - tutorials/why-stitching-works.md
       - tutorials/two-conditions.md
       - tutorials/false-arrows.md
+      - tutorials/study-in-python.md
   - Guides:
+      - two-questions.md
       - your-data.md
       - artefacts.md
       - conditions.md
       - results.md
       - arrows.md
+      - ladder.md
+      - subjects.md
       - measures.md
       - cluster.md
   - Method and evidence:
