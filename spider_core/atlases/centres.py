@@ -68,8 +68,9 @@ def locate(nodes: Sequence[str], positions: Positions | None = None) -> Places:
     has_points = 2 * len(placed) > len(nodes) and np.ptp(placed, axis=0).any()
     names = [node.removesuffix(" (field)") for node in nodes]
     if has_points and np.abs(placed).max() > _MOUSE_LENGTH and _in_head(placed) and np.ptp(placed, axis=0).all():
-        basis = "Nodes lie at their coordinates. The outline is that of the AAL atlas, and fits only MNI coordinates."
-        return Places("human", given, [_lobe(region) for region in regions_at(given)], basis)
+        return Places(
+            "human", given, [_lobe(region) for region in regions_at(given)], "Nodes lie at their coordinates."
+        )
     if _mostly(names, set(_mouse_areas()) - _AMBIGUOUS):
         rows = [_mouse_areas().get(name, (OTHER, [np.nan] * 3)) for name in names]
         basis = (

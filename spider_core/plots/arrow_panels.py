@@ -1,11 +1,12 @@
 """The matrix of leads, with its supported arrows."""
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from spider_core.atlases.centres import Positions
+from spider_core.plots.brain_support import supported_arrows
 from spider_core.plots.matrices import draw_signed, in_span, require_result
+from spider_core.plots.node_map import NodeMap
 from spider_core.plots.style import axes_or_new, plain
 
 
@@ -14,7 +15,7 @@ def plot_arrows(
 ) -> Axes:
     """The lead of each source (column) over each target (row). Dots mark the supported arrows.
 
-    Nodes are ordered by division or lobe, where those are known. Grey pairs were never recorded together.
+    Nodes are ordered by the result's groups, and from front to back. Grey pairs were never recorded together.
 
     Parameters
     ----------
@@ -25,7 +26,7 @@ def plot_arrows(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Default: new axes.
     positions : dict, optional
-        Each node's MNI coordinates in mm, as in `plot_brain`. They give the lobes.
+        Each node's coordinates in mm, as in `plot_brain`. Default: the result's own.
 
     Returns
     -------
@@ -42,8 +43,10 @@ def plot_arrows(
     >>> sp.plot_arrows(sp.arrows(spectrum)).figure.savefig("arrows.png")
     """
     require_result(arrows, "arrow", "arrows")
-    lead, arrow = in_span(arrows, "own_lead", band), in_span(arrows, "arrow", band).astype(bool)
+    lead, arrow = in_span(arrows, "own_lead", band), supported_arrows(arrows, band)
     ax = axes_or_new(ax)
-    draw_signed(ax, lead, arrow, arrows.target.values.tolist(), "Lead (positive: the source leads)", positions)
-    ax.set_title(f"Lead, {plain(band or 'all frequencies')}. Dots: {np.count_nonzero(arrow)} supported arrow(s)")
+    draw_signed(ax, lead, arrow, NodeMap.of(arrows, positions), "Lead (positive: the source leads)")
+    count = int(arrow.sum())
+    marks = f"Dots: {count} supported arrow{'s' * (count != 1)}" if count else "No supported arrows"
+    ax.set_title(f"Lead, {plain(band or 'all frequencies')}. {marks}")
     return ax

@@ -1,25 +1,23 @@
-"""Arrows and leads on the anatomy."""
+"""Levels and arrows on the anatomy."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import to_rgba
-from matplotlib.lines import Line2D
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
 
-from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
-from spider_core.atlases.centres import Positions, locate
-from spider_core.plots.brain_views import Sheet, lay_out
-from spider_core.plots.matrices import in_span, require_result
-from spider_core.plots.style import BLACK, BLUE, GREY, RED, axes_or_new, plain
-
-_MOST_ARROWS = 50
-_MOST_LINES = 30
-# In all labels together: if every node can be named, and if only those with a finding are. More would hide the arrows.
-_MOST_LETTERS, _MOST_CHOSEN_LETTERS = 240, 120
-_FONT = 7.5  # points
+from spider_core.atlases.centres import Positions
+from spider_core.plots import brain_key as key
+from spider_core.plots.brain_caption import brain_title
+from spider_core.plots.brain_support import Support
+from spider_core.plots.brain_views import SMALL_DOT, GroupLabel, Layout, View, lay_out
+from spider_core.plots.matrices import require_result
+from spider_core.plots.node_map import NodeMap
+from spider_core.plots.sheet import FONT, WIDTH, add_shapes, arrow, clearest_bend, mixed, pill, write
+from spider_core.plots.style import BLACK, RED
 
 
 def plot_brain(
@@ -29,10 +27,12 @@ def plot_brain(
     positions: Positions | None = None,
     unsupported: bool = False,
 ) -> Axes:
-    """The supported arrows on a brain, with the nodes that lead or follow their partners in colour.
+    """What is supported, on a brain: the nodes' levels, and the arrows between groups and between nodes.
 
-    Allen mouse areas and AAL regions are placed by their names. Nodes without names or coordinates to place them stand
-    on a circle. Of more than 50 arrows, those with the largest lead are drawn, and the title says so.
+    Nodes lie at the positions that the result carries. Without those, Allen mouse areas, human regions and 10-20
+    electrodes are placed by their names, and other nodes stand on a circle. Levels are coloured only if the network, a
+    gradient or a node is supported in the band. Of more than 50 arrows, those with the largest lead are drawn, and the
+    title says so.
 
     Parameters
     ----------
@@ -43,7 +43,8 @@ def plot_brain(
     ax : matplotlib.axes.Axes, optional
         Where to draw. Default: new axes.
     positions : dict, optional
-        Each node's x (right), y (front) and z (up) in mm. MNI coordinates get the outline of a human brain.
+        Each node's x (right), y (front) and z (up) in mm. MNI coordinates get the outline of a human brain. Default:
+        the result's own.
     unsupported : bool
         Also join the 30 pairs with the largest leads that have no arrow, by dashed lines without heads.
 
@@ -62,112 +63,135 @@ def plot_brain(
     >>> sp.plot_brain(sp.arrows(spectrum)).figure.savefig("brain.png")
     """
     require_result(arrows, "arrow", "arrows")
-    sheet = lay_out(locate(arrows.node.values.tolist(), positions))
-    return draw_brain(axes_or_new(ax), arrows, band, sheet, unsupported)
+    nodes, support = NodeMap.of(arrows, positions), Support.of(arrows, band, unsupported)
+    if ax is not None:
+        return _draw(ax, nodes, support, band)
+    from matplotlib import pyplot
+
+    return _fill(pyplot.figure(), nodes, support, band)
 
 
-def drawn_pairs(arrows: xr.Dataset, band: str | None) -> tuple[np.ndarray, np.ndarray]:
-    """Rows of (target, source), largest lead first: those with an arrow, and the leading directions of other pairs."""
-    lead, arrow = in_span(arrows, "own_lead", band), in_span(arrows, "arrow", band).astype(bool)
+def brain_figure(
+    arrows: xr.Dataset,
+    band: str | None = None,
+    unsupported: bool = False,
+    positions: Positions | None = None,
+    simulated: bool = False,
+) -> Figure:
+    """`plot_brain` on a figure that pyplot does not keep. It is 4.8 inches wide, and as high as it needs to be.
 
-    def ranked(chosen: np.ndarray, most: int) -> np.ndarray:
-        return np.argwhere(chosen)[np.argsort(-lead[chosen], kind="stable")[:most]]
+    In SVG, the groups `nodes-0`, `arrows-0` and `lines-0` hold one shape for each node and each of `drawn_pairs`.
+    """
+    require_result(arrows, "arrow", "arrows")
+    figure = Figure()
+    ax = _fill(figure, NodeMap.of(arrows, positions), Support.of(arrows, band, unsupported), band)
+    if simulated:
+        write(ax, 0.05, -0.08, "Simulated", color=RED, weight="bold")
+    return figure
 
-    return ranked(arrow, _MOST_ARROWS), ranked((lead > 0) & ~arrow & ~arrow.T, _MOST_LINES)
 
-
-def draw_brain(ax: Axes, arrows: xr.Dataset, band: str | None, sheet: Sheet, unsupported: bool = False) -> Axes:
-    nodes, (heads, lines) = arrows.node.values.tolist(), drawn_pairs(arrows, band)
-    lead, node_lead = in_span(arrows, "own_lead", band)[*heads.T], in_span(arrows, "node_lead", band)
-    marked = in_span(arrows, "node_q_value", band) < FALSE_DISCOVERY_RATE
-    colours = np.where(marked, np.where(node_lead > 0, BLUE, RED), "#FFFFFF")
-    radius = float(np.clip(0.085 / np.sqrt(len(nodes)), 0.006, 0.017))
-    _frame(ax, sheet)
-    for view, points in enumerate(sheet.points):
-        scale = 0.55 if view else 1.0
-        if unsupported:
-            dashes = LineCollection(list(points[lines]), colors=GREY, linewidths=scale, linestyles="--", zorder=2)
-            ax.add_collection(dashes, autolim=False).set_gid(f"lines-{view}")
-        widths = scale * radius * (0.12 + 0.2 * lead / lead.max(initial=1e-12))
-        shapes = [_arrow(points[t], points[s], w, scale * radius) for (t, s), w in zip(heads, widths, strict=True)]
-        drawn = PolyCollection([own for own in shapes if np.isfinite(own).all()], zorder=3, linewidths=0)
-        drawn.set(facecolor=to_rgba(BLACK, 0.72), gid=f"arrows-{view}")
-        ax.add_collection(drawn, autolim=False)
-        turn = np.linspace(0, 2 * np.pi, 16, endpoint=False)
-        placed = np.isfinite(points[:, 0])
-        discs = points[placed, None] + scale * radius * np.stack([np.cos(turn), np.sin(turn)], axis=-1)
-        dots = PolyCollection(list(discs), facecolors=colours[placed], edgecolors="#555555", linewidths=0.5, zorder=4)
-        ax.add_collection(dots, autolim=False).set_gid(f"nodes-{view}")
-
-    named = [*np.flatnonzero(marked), *heads.ravel(), *(lines.ravel() if unsupported else ())]
-    letters = np.array([len(plain(node, 22)) for node in nodes])
-    room = _MOST_CHOSEN_LETTERS
-    if letters.sum() <= _MOST_LETTERS:
-        named, room = [*named, *range(len(nodes))], _MOST_LETTERS
-    ranked = np.array(list(dict.fromkeys(named)), int)
-    _label(ax, sheet, nodes, ranked[letters[ranked].cumsum() <= room].tolist(), radius)
-    _key(ax, set(colours), unsupported)
-    count = int(in_span(arrows, "arrow", band).sum())
-    title = f"{count or 'No'} supported arrow{'s' * (count != 1)}, {plain(band or 'all frequencies')}"
-    ax.set_title(title + (f" ({len(heads)} largest drawn)" if count > len(heads) else ""))
+def _fill(figure: Figure, nodes: NodeMap, support: Support, band: str | None) -> Axes:
+    """Sizes the figure so that the sheet's inches are real ones."""
+    figure.set_layout_engine("none")
+    ax = _draw(figure.add_axes((0, 0, 1, 1)), nodes, support, band)
+    height, title = -ax.get_ylim()[0], 0.27 + 0.15 * ax.get_title().count("\n")
+    figure.set_size_inches(WIDTH, height + title)
+    ax.set_position((0, 0, 1, height / (height + title)))
     return ax
 
 
-def _frame(ax: Axes, sheet: Sheet) -> None:
-    for outline in sheet.outlines:
-        ax.fill(*outline.T, facecolor="#F2F0EC", edgecolor="#B5B0A8", linewidth=0.8, zorder=1)
-    for x, y, text in sheet.captions:
-        ax.text(x, y, text, color="#666666", fontsize=_FONT - 1, ha="center", va="center")
-    corners = np.vstack([*sheet.points, *sheet.outlines, *(caption[:2] for caption in sheet.captions)])
-    low, high = np.nanmin(corners, axis=0), np.nanmax(corners, axis=0)
-    margin = np.array([0.03, 0.04] if sheet.outlines else [0.3, 0.08])
-    ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(low[1] - margin[1], high[1] + margin[1]), aspect=1)
+def _draw(ax: Axes, nodes: NodeMap, support: Support, band: str | None) -> Axes:
+    layout = lay_out(nodes, support)
+    colours, fills = key.group_colours(layout), _fills(support)
+    rims = np.array([key.ink(colours.get(group, "#777777")) for group in nodes.groups])
+    for number, view in enumerate(layout.views):
+        halves = np.full_like(layout.halves, min(SMALL_DOT, layout.halves.min())) if number else layout.halves
+        _draw_anatomy(ax, view, colours)
+        _draw_pairs(ax, layout, number, halves, support)
+        placed = np.isfinite(view.points[:, 0])
+        pills = [pill(point, half) for point, half in zip(view.points[placed], halves[placed], strict=True)]
+        style = {"facecolors": fills[placed], "edgecolors": rims[placed], "linewidths": 0.5 if number else 0.9}
+        add_shapes(ax, pills, zorder=5, gid=f"nodes-{number}", **style)
+    for (x, y), label, fill in zip(layout.views[0].points, layout.labels, fills, strict=True):
+        if label:
+            is_dark = fill[:3] @ (0.3, 0.59, 0.11) < 0.5
+            write(ax, x, y, label, ha="center", color="white" if is_dark else BLACK)
+    for name, group in layout.groups.items():
+        _name_group(ax, group, colours[name], boxed=False)
+    bottom = min(key.draw_key(ax, support, *layout.key_corner), layout.views[-1].bottom)
+    if between := layout.group_view:
+        _draw_anatomy(ax, between, colours)
+        _draw_group_arrows(ax, between, layout, support)
+        for (name, group), centre in zip(layout.groups.items(), between.points, strict=True):
+            _name_group(ax, replace(group, centre=centre), colours[name], boxed=True)
+        bottom = min(bottom, between.bottom)
+    ax.set(xlim=(0, WIDTH), ylim=(key.draw_list(ax, nodes, layout, support, bottom), 0), aspect=1, xticks=[], yticks=[])
     ax.set_axis_off()
+    ax.set_title(brain_title(support, band), fontsize=FONT + 0.5, pad=4, y=1)
+    return ax
 
 
-def _arrow(target: np.ndarray, source: np.ndarray, half_width: float, radius: float) -> np.ndarray:
-    """The corners of an arrow between two discs, starting with its tip."""
-    length = float(np.linalg.norm(target - source)) + 1e-12
-    along = (target - source) / length
-    tip = length - min(1.15 * radius, length / 4)
-    head = min(2 * radius + 3 * half_width, 0.6 * tip)
-    barb = half_width + 0.55 * radius
-    side = [(tip - head, barb), (tip - head, half_width), (0, half_width)]
-    corners = np.array([(tip, 0), *side, *((x, -y) for x, y in side[::-1])])
-    return source + corners @ np.array([along, [-along[1], along[0]]])
+def _fills(support: Support) -> np.ndarray:
+    """RGBA by node. Without levels, as in files of earlier releases, a supported role has its end of the scale."""
+    if support.levels is None:
+        return key.LEVELS(0.5 - support.roles / 2)
+    levels = np.ma.masked_invalid(support.levels)
+    levels = (levels - np.ma.median(levels)).filled(0)
+    # One node that few subjects saw must not bleach all others.
+    return key.LEVELS(0.5 + levels / (2 * np.quantile(np.abs(levels), 0.95) or 1))
 
 
-def _label(ax: Axes, sheet: Sheet, nodes: Sequence[str], named: Sequence[int], radius: float) -> None:
-    """Each name goes to the first side of its node that is free, and is left out if none is."""
-    ax.apply_aspect()
-    line = _FONT / 72 * ax.figure.dpi * np.ptp(ax.get_xlim()) / ax.bbox.width
-    points, (left, right) = sheet.points[0], ax.get_xlim()
-    right = 1.06 if sheet.outlines else right  # where the small views begin
-    taken = [(*point, radius, radius) for point in points[list(named)]]  # centres and half sizes
-    for node in named:
-        text = plain(nodes[node], 22)
-        half = np.array([0.29 * line * len(text) + 0.1 * line, 0.5 * line])
-        sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
-        # Outwards first, where few arrows run.
-        sides = sides[np.argsort(-sides @ (points[node] - points.mean(axis=0)) / np.hypot(*sides.T))]
-        for side in sides:
-            centre, others = points[node] + side * (half + 1.2 * radius / np.hypot(*side) ** 2), np.array(taken)
-            centre[0] = np.clip(centre[0], left + half[0], right - half[0])
-            if not (np.abs(others[:, :2] - centre) < 0.9 * (others[:, 2:] + half)).all(axis=1).any():
-                taken.append((*centre, *half))
-                backing = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.2}
-                ax.text(centre[0], centre[1], text, fontsize=_FONT, ha="center", va="center", zorder=5, bbox=backing)
-                break
+def _draw_anatomy(ax: Axes, view: View, colours: dict[str, str]) -> None:
+    for x, y, text in view.captions:
+        write(ax, x, y, text, FONT - 0.5, color="#666666")
+    if (drawing := view.drawing) is None:
+        return
+    shown = [(curve, colours.get(name)) for name, curves in drawing.regions.items() for curve in curves]
+    shading = PolyCollection(
+        [curve for curve, _ in shown],
+        facecolors=[mixed(colour, "white", 0.8) if colour else "none" for _, colour in shown],
+        edgecolors="white",
+        linewidths=1,
+        zorder=1.1,
+    )
+    if shown:
+        ax.add_collection(shading, autolim=False)
+    if len(drawing.outline):
+        shading.set_clip_path(ax.add_artist(Polygon(drawing.outline, facecolor="#F3F1ED", linewidth=0, zorder=1)))  # type: ignore[arg-type]
+        ax.add_artist(Polygon(drawing.outline, fill=False, edgecolor="#6E6A64", linewidth=1, zorder=1.3))
+        lines = LineCollection(drawing.lines, colors="#6E6A64", alpha=0.5, linewidths=0.6, zorder=1.2)
+        ax.add_collection(lines, autolim=False)
 
 
-def _key(ax: Axes, colours: set[str], unsupported: bool) -> None:
-    kinds = {BLUE: "Leads its partners", RED: "Follows its partners", "#FFFFFF": "No supported role"}
-    handles = [
-        Line2D([], [], marker="o", markersize=6, ls="", mfc=colour, mec="#555555", mew=0.5, label=label)
-        for colour, label in kinds.items()
-        if colour in colours
+def _draw_pairs(ax: Axes, layout: Layout, view: int, halves: np.ndarray, support: Support) -> None:
+    points, scale = layout.views[view].points, 0.5 if view else 1.0
+    if len(support.lines):
+        dashes = LineCollection(list(points[support.lines]), linewidths=0.8 * scale, zorder=2, gid=f"lines-{view}")
+        dashes.set(**key.UNSUPPORTED)
+        ax.add_collection(dashes, autolim=False)
+    widths = scale * (0.004 + 0.008 * support.leads / support.leads.max(initial=1e-12))
+    centres = np.vstack([points, *(label.centre for label in layout.groups.values())])
+    sizes = np.vstack([halves, *(label.half for label in layout.groups.values())])
+    shapes = [
+        arrow(points[pair], halves[pair], width, 0.09 * scale, 0 if view else clearest_bend(pair, centres, sizes))
+        for pair, width in zip(support.arrows, widths, strict=True)
+        if np.isfinite(points[pair]).all()
     ]
-    if unsupported:
-        handles.append(Line2D([], [], ls="--", color=GREY, label="Lead without support"))
-    style = {"frameon": False, "fontsize": _FONT, "columnspacing": 1, "handletextpad": 0.2, "borderaxespad": 0}
-    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4, **style)
+    add_shapes(ax, shapes, zorder=4, gid=f"arrows-{view}", **key.PAIR_ARROW)
+
+
+def _draw_group_arrows(ax: Axes, view: View, layout: Layout, support: Support) -> None:
+    names, halves = list(layout.groups), np.array([label.half for label in layout.groups.values()])
+    pairs = np.array([[names.index(name) for name in pair] for pair in support.group_arrows])
+    shapes = [
+        arrow(view.points[pair], halves[pair], 0.02, 0.12, clearest_bend(pair, view.points, halves)) for pair in pairs
+    ]
+    add_shapes(ax, shapes, zorder=3, gid="group-arrows", **key.GROUP_ARROW)
+
+
+def _name_group(ax: Axes, label: GroupLabel, colour: str, boxed: bool) -> None:
+    """A box shows where arrows start and end."""
+    style = {"edgecolor": key.ink(colour), "lw": 0.7, "zorder": 5} if boxed else {"alpha": 0.85, "lw": 0, "zorder": 3.5}
+    backing = pill(label.centre, label.half * (1 if boxed else (0.97, 0.8)))
+    add_shapes(ax, [backing], facecolor=mixed(colour, "white", 0.8), **style)
+    write(ax, label.centre[0], label.centre[1], label.text, ha="center", weight="bold", color=key.ink(colour))

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from spider_core.analysis.leads.findings import passes
 from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
 from spider_core.atlases.centres import Positions
 from spider_core.errors import InputError, listing
 from spider_core.plots.matrices import draw_signed, in_span, require_result
+from spider_core.plots.node_map import NodeMap
 from spider_core.plots.style import FLOW_LABEL, axes_or_new, plain
 
 PREFIXES = {"flow": "", "lead": "lead_"}
@@ -29,7 +31,8 @@ def plot_contrast(
 ) -> Axes:
     """The first condition less the second, from each source (column) to each target (row). Dots mark q < 0.05.
 
-    Nodes are ordered by division or lobe, where those are known. Grey pairs were not recorded in both conditions.
+    Nodes are ordered by the result's groups, and from front to back. Grey pairs have no test, and `reason` says why.
+    No pair gets a dot unless the one test of the whole ladder passes.
 
     Parameters
     ----------
@@ -42,7 +45,7 @@ def plot_contrast(
     quantity : str
         "flow", in nats per sample, or "lead".
     positions : dict, optional
-        Each node's MNI coordinates in mm, as in `plot_brain`. They give the lobes.
+        Each node's coordinates in mm, as in `plot_brain`. Default: the result's own.
 
     Returns
     -------
@@ -67,10 +70,16 @@ def plot_contrast(
             f"This holds the comparisons {listing(contrast.comparison.values)}. Choose one with .sel(comparison=...)."
         )
     difference, q_value = (in_span(contrast, PREFIXES[quantity] + name, band) for name in ("difference", "q_value"))
-    differs, (first, second) = q_value < FALSE_DISCOVERY_RATE, map(plain, compared_conditions(contrast))
+    tested, differs = np.isfinite(q_value), (q_value < FALSE_DISCOVERY_RATE) & passes(contrast)
+    first, second = map(plain, compared_conditions(contrast))
     label = f"{FLOW_LABEL if quantity == 'flow' else 'Lead'}: {first} less {second}"
     ax = axes_or_new(ax)
-    draw_signed(ax, difference, differs, contrast.target.values.tolist(), label, positions)
-    marks = "Dots: q < 0.05" if np.any(differs) else "No difference is supported"
-    ax.set_title(f"Change of {quantity}, {plain(band or 'all frequencies')}. {marks}")
+    draw_signed(ax, np.where(tested, difference, np.nan), differs, NodeMap.of(contrast, positions), label)
+    if tested.any():
+        marks = "Dots: q < 0.05" if differs.any() else "No difference is supported in any pair"
+        marks += ". Grey: no test" if (~tested).sum() > len(tested) else ""
+    else:
+        marks = "No pair could be tested"
+        ax.images[-1].colorbar.ax.set_visible(False)  # type: ignore[union-attr]
+    ax.set_title(f"Change of {quantity}, {plain(band or 'all frequencies')}\n{marks}")
     return ax

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.ticker import MaxNLocator
 
-from spider_core.atlases.centres import Positions, locate
 from spider_core.errors import InputError, suggestion
+from spider_core.plots.node_map import NodeMap
 from spider_core.plots.style import BLACK, FLOW_LABEL, RED, axes_or_new, name_ticks, plain
 
 
@@ -28,7 +28,7 @@ def in_band(dataset: xr.Dataset, band: str) -> xr.Dataset:
 def in_span(dataset: xr.Dataset, name: str, band: str | None) -> np.ndarray:
     """A variable over all frequencies, or its `band_` version. Matrices are (target, source)."""
     values = dataset[name] if band is None else in_band(dataset, band)[f"band_{name}"]
-    return values.transpose("target", "source", ..., missing_dims="ignore").values
+    return values.transpose("target", "source", "target_group", "source_group", ..., missing_dims="ignore").values
 
 
 def draw_matrix(
@@ -74,12 +74,10 @@ def draw_flow(
     ax.set(xlabel="Source", ylabel="Target")
 
 
-def draw_signed(
-    ax: Axes, values: np.ndarray, marked: np.ndarray, nodes: Sequence[str], label: str, positions: Positions | None
-) -> None:
-    """Red above zero and blue below, by division or lobe, with a dot on each marked cell."""
-    places = locate(nodes, positions)
-    order, cells = places.order, np.ix_(places.order, places.order)
+def draw_signed(ax: Axes, values: np.ndarray, marked: np.ndarray, places: NodeMap, label: str) -> None:
+    """Red above zero and blue below, by group, with a dot on each marked cell."""
+    nodes, order = places.nodes, places.order
+    cells = np.ix_(order, order)
     values = np.where(np.eye(len(nodes), dtype=bool), np.nan, values)
     top = float(np.abs(np.nan_to_num(values)).max()) or 1
     draw_matrix(ax, values[cells], [nodes[i] for i in order], label, Normalize(-top, top), "RdBu_r")
