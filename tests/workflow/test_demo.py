@@ -2,6 +2,7 @@ import numpy as np
 
 import spider_core as sp
 from spider_core.analysis.comparison import correlation, pair_sets
+from spider_core.plots.node_map import NodeMap
 from tests.helpers import snakemake
 
 
@@ -9,6 +10,7 @@ def test_the_demo_recovers_its_planted_network(tmp_path):
     snakemake(cwd=tmp_path)
     out = tmp_path / "results/demo"
     estimate, truth, hierarchy = (sp.load(out / f"{name}.nc") for name in ("flow", "truth", "hierarchy"))
+    assert truth.target.values.tolist() == estimate.target.values.tolist() == hierarchy.node.values.tolist()
     pairs = pair_sets(estimate)
     assert estimate.sizes["source"] == 16 and pairs["imputed"].any()
     assert correlation(estimate.flow.values, truth.flow.values, pairs["observed"]) > 0.7
@@ -21,6 +23,8 @@ def test_the_demo_recovers_its_planted_network(tmp_path):
     arrows, contrast = sp.load(out / "arrows.nc"), sp.load(out / "contrast.nc")
     assert arrows.attrs["scope"] == "population" and arrows.arrow.sum() >= 3
     assert not (arrows.arrow & (truth.level <= truth.level.rename(target="source"))).any()
+    places = NodeMap.of(arrows)
+    assert places.anatomy == "mouse" and np.isfinite(places.points).all() and len(places.group_names) == 4
     planted = contrast.isel(truth.difference.argmin(...))
     assert planted.q_value < 0.05 and planted.difference < 0 and planted.paired
-    assert not (contrast.q_value.drop_sel(target="D1") < 0.05).any()
+    assert not (contrast.q_value.drop_sel(target="ACB") < 0.05).any()

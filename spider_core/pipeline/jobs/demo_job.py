@@ -15,6 +15,13 @@ from spider_core.pipeline.plan import DEMO_CONDITIONS, DEMO_SUBJECTS
 from spider_core.simulate.populations import LATENT_RATE, theta_hierarchy
 from spider_core.spectra.dataset import frequency_coordinate
 
+# Allen areas, by level: midbrain, thalamus, isocortex and cerebral nuclei. Only the names are real.
+_AREAS = (
+    ("SCs", "SCm", "MRN", "SNr"),
+    ("LP", "MD", "VM", "VAL"),
+    ("VISp", "VISa", "MOp", "MOs"),
+    ("ACB", "CP", "LSr", "SI"),
+)
 _DURATION = 200.0
 _OWN_AREAS = 3  # of a subject, besides the four that all share
 _ASLEEP = 0.3  # what is left of the planted edge
@@ -22,14 +29,14 @@ _BETWEEN_SUBJECTS = 0.1  # each edge is up to this share weaker or stronger
 
 
 def simulate_demo(recordings: Sequence[str], table: str, truth: str, seed: int) -> None:
-    """Sixteen areas on four levels, from the sources A1-A4 to the sinks D1-D4.
+    """Sixteen areas on four levels, from sources in the midbrain to sinks in the cerebral nuclei.
 
-    Every subject has one chain of areas from a source to D1, and a few others. Sleep weakens the chain's last edge.
+    Every subject has one chain of areas from a source to ACB, and a few others. Sleep weakens the chain's last edge.
     """
     rng = np.random.default_rng(seed)
     levels = np.repeat(np.arange(4), 4)
-    brain = theta_hierarchy([f"{'ABCD'[level]}{i % 4 + 1}" for i, level in enumerate(levels)], levels, rng)
-    chain = [brain.areas.index("D1")]
+    brain = theta_hierarchy([area for level in _AREAS for area in level], levels, rng)
+    chain = [brain.areas.index("ACB")]
     for level in (2, 1, 0):
         chain.append(int((np.abs(brain.latent.coefficients[:, chain[-1]]).sum(axis=0) * (levels == level)).argmax()))
     gains = {label: np.ones((len(levels), len(levels))) for label in ("wake", "sleep")}
@@ -70,4 +77,4 @@ def simulate_demo(recordings: Sequence[str], table: str, truth: str, seed: int) 
         },
         {"content": "truth of simulated data", "seed": seed},
     )
-    save(known, truth)
+    save(known.sortby(list(EDGE)), truth)  # by name, as the results are
