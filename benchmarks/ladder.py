@@ -135,7 +135,13 @@ def associations(count: int = 100) -> None:
 
 def sample_sizes(count: int = 60) -> None:
     """A weak coupling runs down the gradient. Each study has as many subjects as a pilot of 30 said that it needs."""
-    pool = MeasuredStudy.of(**_pool(simulated.downhill(0.06)))
+    table("Simulated rung", "True effect", "Subjects asked for, median", "Found")
+    # One pair needs a stronger coupling, or its studies would use up the pool.
+    for coupling, rungs in ((0.06, ("network", "gradient", "group", "node")), (0.15, ("pair",))):
+        _sample_sizes(MeasuredStudy.of(**_pool(simulated.downhill(coupling))), rungs, count)
+
+
+def _sample_sizes(pool: MeasuredStudy, rungs: tuple[str, ...], count: int) -> None:
     truth = pool.arrows(**simulated.LADDER)
     where = {
         "network": ("network_p_value", {}, float(np.sqrt(2) * truth.level.std())),
@@ -154,8 +160,8 @@ def sample_sizes(count: int = 60) -> None:
     }
     levels = {"network": 0.05, "gradient": 0.05, "group": 0.05 / 6, "node": 0.05 / 12, "pair": 0.05 / 132}
     pilots = [_drawn(pool, 30, rng).arrows(**simulated.LADDER).subjects_needed for rng in generators(count)]
-    table("Simulated rung", "True effect", "Subjects asked for, median", "Found")
-    for rung, (name, place, size) in where.items():
+    for rung in rungs:
+        name, place, size = where[rung]
         curves = (np.log(own.sel(rung=rung).clip(max=1000)) for own in pilots)
         needed = [round(np.exp(np.interp(np.log(size), np.log(own.effect_size), own))) for own in curves]
         studies = (_drawn(pool, n, np.random.default_rng([i, 1])) for i, n in enumerate(needed))

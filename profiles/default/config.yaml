@@ -9,3 +9,5 @@ force-use-threads: true
 # Snakemake would pass over an input that is new, but equal to one that it saw in a run from this same folder. A run
 # from another folder may have replaced the outputs since.
 max-checksum-file-size: 0
+# A plain run shows its progress, and keeps Snakemake's log in a file. Any other command prints what it always does.
+logger: spider

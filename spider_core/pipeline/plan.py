@@ -59,12 +59,15 @@ class StudyPlan:
     def outputs(self) -> list[str]:
         """What a run makes unless it is given targets."""
         names = ["cube.nc", "flow.nc", "hierarchy.nc", "arrows.nc", "verdict.nc", "edges.tsv", "report.html"]
-        names += ["subject_leads.tsv"]
+        names += ["subject_leads.tsv", "methods.txt"]
         names += ["measures.nc"] if self.config.measures else []
         files = [plan.folder + name for plan in self.with_conditions for name in names]
         files += [plan.folder + "time_course.nc" for plan in self.with_conditions if plan.epoched]
         files += [plan.folder + "spectra/sessions.tsv" for plan in self.conditions.values()]
         files += [self.folder + "contrast.tsv"] * bool(self.comparisons)
+        drawn = [(own, name) for own in self.conditions.values() or [self] for name in ("arrows", "flow")]
+        drawn += [(self, "contrast")] * bool(self.comparisons)
+        files += [f"{own.folder}figures/{name}.{ending}" for own, name in drawn for ending in ("pdf", "svg")]
         files += [file for own in (self, *self.variants.values()) for file in own.leads.values()]
         return list(dict.fromkeys(files))
 

@@ -1,11 +1,14 @@
-"""What `spider run` shows in place of Snakemake's log, which still goes whole to its file."""
+"""What a plain run shows in place of Snakemake's log, which still goes whole to its file."""
 
 import logging
+import re
 import shutil
 import sys
 import threading
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, Self
 
@@ -17,15 +20,27 @@ _STAGES = {
     "Spectra": ("compute_spectrum",),
     "Network": ("share_spectrum", "share_spectra", "stitch_cube", "fit_spectra", "write_measures"),
     "Statistics": (),  # and every rule that is not named here
-    "Report": ("write_report",),
+    "Report": ("write_report", "write_figure"),
 }
 _UNCOUNTED = ("total", "all", "demo", "list_recordings", "list_settings", "set_aside_outdated")
+_PLAIN_OPTIONS = ("--cores", "-c", "--config", "-C", "--configfile", "--configfiles", "--snakefile", "-s")
+_JOB_BYTES = 2e6  # starting a job takes about as long as reading this much
 _MARKS = 5  # lines for one stage, where the output is a file
 _QUIET_SECONDS = 2.0  # and no two of them sooner than this
 
 
 def stage_of(rule: str) -> str:
     return next((stage for stage, rules in _STAGES.items() if rule in rules), "Statistics")
+
+
+def is_plain(words: Sequence[str]) -> bool:
+    """Whether these arguments of `snakemake` only run a study. Any other asks for Snakemake's own answers."""
+    return all(
+        previous in _PLAIN_OPTIONS
+        or word.partition("=")[0] in (*_PLAIN_OPTIONS, "all", "demo")
+        or re.fullmatch(r"-c\d+|\w[\w.]*=.*", word, re.DOTALL)
+        for previous, word in pairwise(["", *words])
+    )
 
 
 def duration(seconds: float) -> str:
@@ -40,36 +55,54 @@ class Stage:
     total: int = 0
     done: int = 0
     started: float | None = None
-    first_done: float = 0.0
+    # The time left is given only for spectra, where it follows the size of the recordings. By session:
+    waiting: dict[str, float] = field(default_factory=dict)
+    work_done: float = 0.0
 
     def describe(self, now: float) -> str:
         spent = now - (self.started or now)
         if self.done >= self.total:
             return f"{self.name}: {self.total} job(s) done in {duration(spent)}"
         text = f"{self.name}: {self.done} of {self.total} jobs after {duration(spent)}"
-        if not self.done:
+        if not (self.work_done and self.waiting):
             return text
-        # The first jobs also wait for their workers to start, so they are left out once there are enough others.
-        each = (now - self.first_done) / (self.done - 1) if self.done > 8 else spent / self.done
-        return f"{text}, about {duration(max(each * (self.total - self.done), 1))} left"
+        # A rerun has jobs for only some of the waiting sessions, and nothing says which.
+        work_left = (self.total - self.done) * sum(self.waiting.values()) / len(self.waiting)
+        return f"{text}, about {duration(max(spent * work_left / self.work_done, 1))} left"
 
 
 class Terminal:
     """While it is entered, Snakemake's messages become progress by stage, and then a summary."""
 
-    shown: ClassVar["Terminal | None"] = None  # the logger plugin in workflow/plugins hands it the messages
+    shown: ClassVar["Terminal | None"] = None  # the logger plugin hands it the messages
+    offered: ClassVar["Terminal | None"] = None  # by the Snakefile; it is shown once there are jobs to run
 
     def __init__(self, plan: StudyPlan, has_targets: bool = False) -> None:
         self._plan, self._has_targets = plan, has_targets
-        self._has_jobs = False
+        self._has_jobs = self.has_succeeded = False
         self._began = time.time()
         self._stages = {name: Stage(name) for name in _STAGES}
         self._stage_of_job: dict[int, Stage] = {}
+        self._session_of_job: dict[int, str] = {}
         self.has_named_a_cause = False  # then Snakemake's own account of the failure stays in its log
         self._last_line = 0.0
         self._live = sys.stderr.isatty()
         self._ended = threading.Event()
         self._lock = threading.RLock()
+
+    @classmethod
+    def takes(cls, record: logging.LogRecord) -> bool:
+        """False where Snakemake's own message is to be shown."""
+        if cls.offered and not cls.shown and getattr(record, "event", None) == "run_info":
+            cls.offered.__enter__()
+        if cls.shown:
+            cls.shown.follow(record)
+        return cls.shown is not None
+
+    @classmethod
+    def end_offered(cls) -> None:
+        if (own := cls.offered) and own is cls.shown:
+            own.__exit__(None, None if own.has_succeeded else SystemExit(1), None)
 
     def __enter__(self) -> Self:
         Terminal.shown = self
@@ -106,13 +139,18 @@ class Terminal:
             for rule, count in fields["stats"].items():
                 if rule not in _UNCOUNTED:
                     self._stages[stage_of(rule)].total += count
+            for session in self._plan.sessions:
+                size = sum(state["bytes"] for state in self._plan.files(session).values())
+                self._stages["Spectra"].waiting[session] = _JOB_BYTES + size
             self._say(f"Running {self._plan.title or 'the study'}, {len(self._plan.sessions)} session(s).")
         elif event == "job_info" and fields["rule_name"] not in _UNCOUNTED:
             stage = self._stage_of_job[fields["jobid"]] = self._stages[stage_of(fields["rule_name"])]
             stage.started = stage.started or now
+            self._session_of_job[fields["jobid"]] = fields.get("wildcards", {}).get("session", "")
         elif event == "job_finished" and fields.get("job_id") in self._stage_of_job:
             stage = self._stage_of_job[fields["job_id"]]
-            stage.done, stage.first_done = stage.done + 1, stage.first_done or now
+            stage.done += 1
+            stage.work_done += stage.waiting.pop(self._session_of_job[fields["job_id"]], 0)
             stage.total = max(stage.total, stage.done)
             at_mark = stage.done * _MARKS // stage.total > (stage.done - 1) * _MARKS // stage.total
             if stage.done == stage.total or (at_mark and not self._live and now > self._last_line + _QUIET_SECONDS):

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE
-from spider_core.atlases.centres import Positions, locate
+from spider_core.plots.node_map import NodeMap
 from spider_core.recording.notes import recorded
 from spider_core.report.flow_story import directness, has_arrow
 from spider_core.report.results import Results, spans, thinned
@@ -27,13 +27,14 @@ def _floats(values: np.ndarray) -> str:
     return _packed((values.astype("<f4").view("<u4") & np.uint32(0xFFFFFF00)).tobytes())
 
 
-def explorer_payload(results: Results, positions: Positions, panels: Sequence[Any]) -> dict[str, str]:
+def explorer_payload(results: Results, panels: Sequence[Any]) -> dict[str, str]:
     """Gzipped and base64-encoded parts, which also keeps users' names out of the page's markup."""
     from plotly.offline import get_plotlyjs
 
     parts, studies = {"plotly": _packed(get_plotlyjs().encode())}, []
     for number, (label, study) in enumerate(results.studies.items()):
-        estimate, places = thinned(study.estimate, len(results.studies)), locate(study.nodes, positions)
+        estimate = thinned(study.estimate, len(results.studies))
+        places = NodeMap.of(estimate if study.arrows is None else study.arrows)
         layers = _layers(study)
         edges = zip(estimate.band.values.tolist(), estimate.band_low.values, estimate.band_high.values, strict=True)
         studies.append(

@@ -75,6 +75,11 @@ def tell(name: str, title: str, result: xr.Dataset, variants: Mapping[str, xr.Da
     return story
 
 
+def each_comparison(result: xr.Dataset) -> list[xr.Dataset]:
+    count = result.sizes.get("comparison")
+    return [result.isel(comparison=i) for i in range(count)] if count else [result]
+
+
 def comparison_of(result: xr.Dataset) -> list[str]:
     """The first and the second condition; none for a result that compares none."""
     if "first" in result.coords:

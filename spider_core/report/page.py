@@ -10,7 +10,6 @@ import xarray as xr
 
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.analysis.leads.findings import PAIR_FLOW
-from spider_core.atlases.centres import locate, mean_positions
 from spider_core.errors import listing
 from spider_core.io.files import FORMAT_VERSION
 from spider_core.notices import Notice
@@ -18,7 +17,7 @@ from spider_core.plots.style import house_style
 from spider_core.recording.notes import notices_of, recorded
 from spider_core.report import flow_story
 from spider_core.report.explorer import explorer_payload
-from spider_core.report.lead_story import Story, comparison_of, tell
+from spider_core.report.lead_story import Story, comparison_of, each_comparison, tell
 from spider_core.report.methods_paragraph import methods_paragraph
 from spider_core.report.pictures import Gallery
 from spider_core.report.results import Results
@@ -30,13 +29,11 @@ _MOST_BAND_PICTURES = 6
 
 
 def render(results: Results) -> str:
-    positions, mirrored = mean_positions([session["positions"] for session in results.sessions])
-    gallery, stories = Gallery(positions), list(_stories(results))
+    gallery, stories = Gallery(results.simulated), list(_stories(results))
     with house_style():
         cards = [_card(results, story, gallery) for story in stories]
         studies = [_flow(label, study, gallery) for label, study in results.studies.items()]
         truth = None if results.truth is None else _against_truth(results, results.truth, gallery)
-    mirror = " Some nodes pool both hemispheres, so all are mirrored to the left." if mirrored else ""
     notices = list(_warnings(results))
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, undefined=jinja2.StrictUndefined
@@ -50,14 +47,13 @@ def render(results: Results) -> str:
         cards=sorted(cards, key=lambda card: (card["study"] is None) * (1 if not card["story"].claims else -1)),
         studies=studies,
         truth=truth,
-        basis=locate(results.nodes, positions).basis + mirror,
         top=float(results.estimate.frequency[-1]),
         most_rows=_MOST_ROWS,
         warnings=grouped(notices),
         warned=_codes_by_session(notices),
         skipped=recorded(results.estimate, "skipped", {}),
         methods=methods_paragraph(results),
-        packed=explorer_payload(results, positions, gallery.numbers),
+        packed=explorer_payload(results, gallery.numbers),
         versions=recorded(results.estimate, "versions", {}),
     )
 
@@ -68,22 +64,14 @@ def _title(results: Results) -> str:
     return f"{title}: {results.condition}" if results.condition else title
 
 
-def _each_comparison(result: xr.Dataset) -> list[xr.Dataset]:
-    return (
-        [result.isel(comparison=i) for i in range(result.sizes["comparison"])]
-        if "comparison" in result.dims
-        else [result]
-    )
-
-
 def _stories(results: Results) -> Iterator[Story]:
     for name, whole in results.leads.items():
-        for result in _each_comparison(whole):
+        for result in each_comparison(whole):
             variants = {
                 variant: own
                 for variant in results.variants
                 if (other := results.further.get(f"sensitivity/{variant}/{name}")) is not None
-                for own in _each_comparison(other)
+                for own in each_comparison(other)
                 if comparison_of(own) == comparison_of(result)
             }
             folder = name.split("/")

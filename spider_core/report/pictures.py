@@ -12,10 +12,10 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from spider_core.analysis.leads.ladder import POPULATION
-from spider_core.atlases.centres import Positions, locate
 from spider_core.io.tidy import ALL, table
-from spider_core.plots.brain import draw_brain, drawn_pairs
-from spider_core.plots.brain_views import Sheet, lay_out
+from spider_core.plots.brain import brain_figure
+from spider_core.plots.brain_caption import brain_caption
+from spider_core.plots.brain_support import drawn_pairs, supported_arrows
 from spider_core.plots.contrast_panels import PREFIXES, plot_contrast
 from spider_core.plots.hierarchies import draw_shares, plot_incoherence, plot_levels
 from spider_core.plots.ladder_panels import draw_spectrum, draw_subjects, subjects_values
@@ -32,9 +32,8 @@ _MOST_COURSES = 3
 class Gallery:
     """Makes the panels of one page. Each method returns what the template's macro `panel` takes."""
 
-    positions: Positions
+    simulated: bool
     numbers: list[dict[str, Any]] = field(default_factory=list)  # for the page's script, by panel
-    _sheets: dict[tuple[str, ...], Sheet] = field(default_factory=dict)
 
     def _panel(self, figure: Figure, name: str, tables: Mapping[str, Columns], **more: Any) -> dict[str, Any]:
         content, number = io.StringIO(), len(self.numbers)
@@ -48,13 +47,9 @@ class Gallery:
         return {"number": number, "name": name, "svg": "<svg" + content.getvalue().partition("<svg")[2]}
 
     def brain(self, label: str, arrows: xr.Dataset, band: str | None, unsupported: bool = False) -> dict[str, Any]:
-        nodes = tuple(arrows.node.values.tolist())
-        if nodes not in self._sheets:
-            self._sheets[nodes] = lay_out(locate(nodes, self.positions))
-        sheet, figure = self._sheets[nodes], _fixed_figure(5.6, 3.7)
-        draw_brain(figure.add_axes((0, 0.07, 1, 0.85)), arrows, band, sheet, unsupported)
+        nodes, figure = arrows.node.values.tolist(), brain_figure(arrows, band, unsupported, simulated=self.simulated)
         heads, lines = drawn_pairs(arrows, band)
-        chosen = in_span(arrows, "arrow", band).copy()
+        chosen = supported_arrows(arrows, band)
         chosen[*lines.T] = unsupported
         edges = _edges(arrows, chosen, ("own_lead", "own_lead_low", "own_lead_high", "q_value", "arrow"), band)
         edges["n_subjects"] = arrows.n_subjects.values[chosen]
@@ -65,17 +60,16 @@ class Gallery:
             groups = table(arrows, "group")
             tables["groups"] = groups[groups.band == (band or ALL)].drop(columns="band").to_dict("list")
         clicks = {"study": label, "band": band, "nodes": nodes, "arrows": heads.tolist(), "lines": lines.tolist()}
-        return self._panel(
-            figure, name, {key: _labelled(own, label, band) for key, own in tables.items()}, brain=clicks
-        )
+        labelled = {key: _labelled(own, label, band) for key, own in tables.items()}
+        return self._panel(figure, name, labelled, brain=clicks) | {"caption": brain_caption(arrows, band, unsupported)}
 
     def contrast(self, contrast: xr.Dataset, quantity: str, band: str | None) -> dict[str, Any]:
         nodes = contrast.target.values.tolist()
         margin = 0.5 + 0.052 * max(len(plain(node)) for node in nodes)
-        figure = _fixed_figure(4.6 + margin, 3.9 + margin)
+        figure = _fixed_figure(4.6 + margin, 4.1 + margin)
         width, height = figure.get_size_inches()
         ax = figure.add_axes((margin / width, margin / height, 3.6 / width, 3.6 / height))
-        plot_contrast(contrast, band, ax, quantity, self.positions)
+        plot_contrast(contrast, band, ax, quantity)
         names = [PREFIXES[quantity] + name for name in ("difference", "p_value", "q_value")]
         known = np.isfinite(in_span(contrast, names[0], band))
         sign = " less ".join(comparison_of(contrast))

@@ -186,4 +186,4 @@ def test_default_groups_come_from_names(rng):
         return result.node_group.sel(node=names).values.tolist()
 
     assert groups(["VISp", "CA1", "LGd"]) == ["Isocortex", "Hippocampal", "Thalamus"]
-    assert groups(["Superior frontal gyrus", "Anterior insula", "Cuneus"]) == ["frontal", "insula", "occipital"]
+    assert groups(["Superior frontal gyrus", "Anterior insula", "Cuneus"]) == ["Frontal", "Insula", "Occipital"]

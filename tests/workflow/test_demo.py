@@ -7,7 +7,11 @@ from tests.helpers import snakemake
 
 
 def test_the_demo_recovers_its_planted_network(tmp_path):
-    snakemake(cwd=tmp_path)
+    printed = snakemake(cwd=tmp_path)
+    assert len(printed.splitlines()) < 40 and "Finished in" in printed and "rule compute_spectrum" not in printed
+    assert "compute_spectrum" in next(tmp_path.glob(".snakemake/log/*")).read_text()
+    assert "Simulated" in (tmp_path / "results/demo/conditions/wake/figures/arrows.svg").read_text()
+    assert (tmp_path / "results/demo/figures/contrast.pdf").read_bytes().startswith(b"%PDF")
     out = tmp_path / "results/demo"
     estimate, truth, hierarchy = (sp.load(out / f"{name}.nc") for name in ("flow", "truth", "hierarchy"))
     assert truth.target.values.tolist() == estimate.target.values.tolist() == hierarchy.node.values.tolist()

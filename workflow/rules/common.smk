@@ -20,7 +20,7 @@ from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
 from spider_core.pipeline.plan import demo_study, own_study
 from spider_core.pipeline.preflight import preflight
 from spider_core.pipeline.sources import files_of, portable_rows
-from spider_core.pipeline.terminal import Terminal
+from spider_core.pipeline.terminal import Terminal, is_plain
 from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
 
 STARTED = time.time()

@@ -104,8 +104,14 @@ def in_worker(body, input, output, params, log, threads):
         list(map(records.keep_only, own_records))  # a dry run may have left one meanwhile
 
 
+if workflow.is_main_process and not (IS_IMPORTED or Terminal.shown) and is_plain(sys.argv[1:]):
+    Terminal.offered = Terminal(DEMO if "demo" in sys.argv[1:] else OWN or DEMO)
+
+
 def announce_reports():
-    if not Terminal.shown:
+    if Terminal.shown:
+        Terminal.shown.has_succeeded = True
+    else:
         job_context.announce([f"{plan.folder}report.html" for plan in STUDIES.values()], STARTED)
 
 

@@ -24,7 +24,7 @@ rule write_tables:
 
 
 rule write_report:
-    """The study's page."""
+    """The study's page, and its methods paragraph."""
     input:
         spectra=spectra_of,
         flow=result("flow.nc"),
@@ -42,6 +42,7 @@ rule write_report:
         record=record_of("write_report", code="report_job"),
     output:
         report=report("{study}report.html", caption="../report/study.rst", category="Studies"),
+        methods="{study}methods.txt",
     log:
         "{study}logs/write_report.log",
     threads: 1
@@ -61,6 +62,27 @@ rule write_report:
         timed=lambda wildcards: list(plan_of(wildcards).timed),
     run:
         in_worker("report_job.write_report", input, output, params, log, threads)
+
+
+rule write_figure:
+    """The main figure of one result, for a paper."""
+    input:
+        result="{study}{result}.nc",
+        record=record_of("write_figure", code="figure_job"),
+    output:
+        pdf="{study}figures/{result}.pdf",
+        svg="{study}figures/{result}.svg",
+    log:
+        "{study}logs/figures/{result}.log",
+    wildcard_constraints:
+        result="arrows|flow|contrast",
+    threads: 1
+    resources:
+        **scaled_to_input(needs.SUMMARY, flow_megabytes),
+    params:
+        simulated=of_study("simulated"),
+    run:
+        in_worker("figure_job.write_figure", input, output, params, log, threads)
 
 
 rule list_recordings:

@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
-from spider_core.io.files import write_text
+from spider_core.io.files import FORMAT_VERSION, write_text
 from spider_core.io.storage import load
 from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.notices import Notice
+from spider_core.report.methods_paragraph import methods_paragraph
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
 from spider_core.report.sessions import describe_session
@@ -28,6 +29,7 @@ def write_report(
     verdict: str,
     truth: str | None,
     report: str,
+    methods: str | None = None,
     arrows: str | None = None,
     subjects: Mapping[str, str] | None = None,
     contrast: str | None = None,
@@ -75,6 +77,10 @@ def write_report(
         contrast=_without_subjects(contrast) if contrast else None,
     )
     write_text(report, render(results))
+    if methods:
+        text, works = methods_paragraph(results)
+        references = "\n".join(f"{work}. {title}" for work, title in works.items())
+        write_text(methods, f"{text}\n\n{references}\n\nformat_version {FORMAT_VERSION}\n")
 
 
 def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mapping[str, str], n_studies: int) -> Results:
