@@ -30,6 +30,7 @@ rule demo:
 
 
 include: "workflow/rules/demo.smk"
+include: "workflow/rules/downloads.smk"
 include: "workflow/rules/spectra.smk"
 include: "workflow/rules/leads.smk"
 include: "workflow/rules/flow.smk"

@@ -81,18 +81,20 @@ def _run(arguments: argparse.Namespace, passed_on: Sequence[str]) -> int:
     )
     if arguments.command == "run":
         launch(config, arguments.cores, arguments.slurm, arguments.verbose, passed_on)
+    from spider_core.pipeline.fetching import forecast, forecast_of_table
     from spider_core.pipeline.study_summary import check_study, plan_recordings
 
     if arguments.command == "plan":
-        print(plan_recordings(config, arguments.size, arguments.count))
+        print(plan_recordings(config, arguments.size, arguments.count), *forecast_of_table(config).lines, sep="\n")
         return 0
     from spider_core.pipeline.design_text import describe_design, require_estimable_design
     from spider_core.pipeline.plan import own_study
 
     require_estimable_design(plan := own_study(config))
     text, can_run = check_study(config)
-    print(text, *describe_design(plan), sep="\n")
-    return 0 if can_run else 1
+    downloads = forecast(plan)
+    print(text, *describe_design(plan), *downloads.lines, sep="\n")
+    return 0 if can_run and not downloads.problems else 1
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -126,6 +126,7 @@ GRAVITIES: Mapping[str, Gravity] = {
     "probe_left_out": Gravity.INFORMATION,
     "checksum_differs": Gravity.INFORMATION,
     "copy_not_used": Gravity.INFORMATION,
+    "electrodes_not_found": Gravity.INFORMATION,
     "other_sample": Gravity.INFORMATION,
     "no_tracer": Gravity.INFORMATION,
     "download_failed": Gravity.INFORMATION,

@@ -5,22 +5,11 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, model_validator
 
+from spider_core.pipeline.downloads.settings import WithDownloads
 from spider_core.settings import Settings, Text
 
 _IBL_BUCKET = "https://ibl-brain-wide-map-public.s3.amazonaws.com"
 _IBL_FILE_SERVER = "https://ibl.flatironinstitute.org/public"
-
-
-class DownloadSettings(Settings):
-    """Downloads"""
-
-    folder: str = Field(default="data", min_length=1, description="Where downloads are kept.")
-    keep_raw: bool = Field(default=True, description="`false` deletes a session's downloads once they are reduced.")
-    timeout: float = Field(default=60.0, gt=0, description="Seconds of silence after which a request is given up.")
-    attempts: int = Field(default=5, ge=1, le=20, description="Tries for each file or query.")
-    pause: float = Field(
-        default=2.0, ge=0, description="Seconds before the second try. It doubles with each further one."
-    )
 
 
 class IblSettings(Settings):
@@ -125,10 +114,9 @@ class IeegSettings(Settings):
     )
 
 
-class DataSettings(Settings):
+class DataSettings(WithDownloads):
     """Public data"""
 
-    download: DownloadSettings = Field(default_factory=DownloadSettings, description="How files are fetched.")
     ibl: IblSettings = Field(default_factory=IblSettings, description="The target `ibl`.")
     calcium: CalciumSettings = Field(default_factory=CalciumSettings, description="The target `calcium`.")
     ieeg: IeegSettings = Field(default_factory=IeegSettings, description="The target `ieeg`.")

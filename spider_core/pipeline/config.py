@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from spider_core.io.tables import column_name
+from spider_core.pipeline.downloads.settings import WithDownloads
 from spider_core.settings import EstimateSettings, NullSettings, SelectionSettings, Settings, SpectrumSettings, Text
 
 # The keys of `measures.catalogue.MEASURES`, which the Snakefile cannot import without NumPy.
@@ -102,7 +103,7 @@ class StudySettings(Settings):
         return names
 
 
-class Config(StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
+class Config(WithDownloads, StudySettings, NullSettings, EstimateSettings, SpectrumSettings):
     @model_validator(mode="before")
     @classmethod
     def _read_as_yaml_meant_it(cls, values: Mapping[Any, Any]) -> dict[str, Any]:

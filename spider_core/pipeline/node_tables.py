@@ -12,6 +12,10 @@ _NODE_COLUMNS = ("node", "area", "name", "region", "channel")
 _TABLE = re.compile(r".+\.(tsv|csv|txt|xlsx|xlsm)", re.IGNORECASE)
 
 
+def is_table(setting: str) -> bool:
+    return bool(_TABLE.fullmatch(setting))
+
+
 def located(value: Any, home: Path) -> Any:
     """A table's absolute path: beside the session table, or else from the working directory. Other values stay."""
     if not (isinstance(value, str) and _TABLE.fullmatch(value)):

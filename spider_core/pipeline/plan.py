@@ -10,9 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from spider_core.errors import InputError, blaming, suggestion
+from spider_core.io.tables import column_name
 from spider_core.notices import Notice
 from spider_core.pipeline import node_tables
 from spider_core.pipeline.config import Config
+from spider_core.pipeline.downloads.addresses import Address
+from spider_core.pipeline.downloads.receipts import is_cached, received
 from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN, is_file_name
 from spider_core.pipeline.session_table import Sessions, read_session_table
 from spider_core.pipeline.sources import Source, file_states
@@ -46,6 +49,21 @@ class StudyPlan:
     labels: tuple[str, ...] = ("all",)  # of its conditions, or of the one that it is
     comparisons: tuple[tuple[str, str], ...] = ()  # of `conditions`: the first less the second
     parent: str | None = None  # for a condition, the folder of the whole study, which computes the spectra
+    addresses: dict[str, list[Address]] = field(default_factory=dict)  # by session, where the table gives any
+
+    @property
+    def at_hand(self) -> list[str]:
+        """The sessions that wait for no download."""
+        return [name for name in self.sessions if all(map(is_cached, self.addresses.get(name, ())))]
+
+    @property
+    def channel_tables(self) -> list[str]:
+        return [source.channels for own in self.sessions.values() for source in own if source.channels]
+
+    def downloaded(self, session: str) -> dict[Path, str]:
+        """The address of each of the session's files in the cache, without any login or query."""
+        folders = [address.folder for address in self.addresses.get(session, ())]
+        return {folder / name: entry["address"] for folder in folders for name, entry in received(folder).items()}
 
     @property
     def is_condition(self) -> bool:
@@ -129,7 +147,13 @@ class StudyPlan:
 
     def files(self, session: str) -> dict[str, dict[str, Any]]:
         """The state of each of the user's files that the session reads."""
-        return file_states(self.sessions[session], self.home) if self.home else {}
+        if not self.home:
+            return {}
+        states, origins = file_states(self.sessions[session], self.home), self.downloaded(session)
+        for name, state in states.items():
+            if origin := origins.get(Path(self.home, name)):
+                state["resolved"] = origin
+        return states
 
 
 def own_study(config: Config) -> StudyPlan:
@@ -140,7 +164,7 @@ def own_study(config: Config) -> StudyPlan:
         )
     for name, changes in config.sensitivity.items():
         with blaming(f"Setting 'sensitivity', {name}"), warnings.catch_warnings(action="ignore"):
-            if fixed := sorted({"sessions", "out", "sensitivity"} & set(changes)):
+            if fixed := sorted({"sessions", "out", "sensitivity", "download"} & set(changes)):
                 raise InputError(f"a variant cannot change {fixed[0]}. Remove that.")
             own = {"out": f"{plan.folder}sensitivity/{name}", "sensitivity": {}}
             variants[name] = _study(config.checked(config.model_dump(exclude_unset=True) | changes | own))
@@ -156,10 +180,9 @@ def _study(config: Config) -> StudyPlan:
         raise InputError(f"Setting 'out' names a file, {folder}. Give a folder.")
     prefix = "" if folder == "." else f"{folder}/"
     found, home = (
-        read_session_table(table, [*config.associations, *config.covariates]),
+        read_session_table(table, [*config.associations, *config.covariates], config.download.folder),
         table.expanduser().absolute().parent,
     )
-    channel_tables = [source.channels for own in found.sessions.values() for source in own if source.channels]
     labels = list(dict.fromkeys((found.conditions or {}).values()))
     whole = StudyPlan(
         prefix,
@@ -167,7 +190,7 @@ def _study(config: Config) -> StudyPlan:
         found.sessions,
         config,
         home=str(home),
-        groups=node_tables.groups_of(config.groups, home, channel_tables),
+        addresses=found.addresses,
         gradients=node_tables.gradients_of(config.gradients, home),
         properties=found.properties,
         notices=tuple(found.notices),
@@ -176,6 +199,7 @@ def _study(config: Config) -> StudyPlan:
         labels=tuple(labels) or ("all",),
         comparisons=_comparisons(config, labels),
     )
+    whole = replace(whole, groups=_groups(whole, home))
     if len(labels) < 2:
         return whole
     # A mixture of conditions is the network of none of them, so surrogates are drawn for it only when asked for.
@@ -184,6 +208,16 @@ def _study(config: Config) -> StudyPlan:
         config=config.model_copy(update={"n_null": config.n_null or 0}),
         conditions={label: _condition_study(whole, found.conditions or {}, label) for label in labels},
     )
+
+
+def _groups(plan: StudyPlan, home: Path) -> Any:
+    """A column of channel tables that are yet to come is looked for once they are fetched."""
+    setting = plan.config.groups
+    awaited = {str(own.path) for each in plan.addresses.values() for own in each if not own.path.exists()}
+    is_column = isinstance(setting, str) and not node_tables.is_table(setting)
+    if is_column and awaited & set(plan.channel_tables):
+        return column_name(str(setting))
+    return node_tables.groups_of(setting, home, plan.channel_tables)
 
 
 def _condition_study(whole: StudyPlan, conditions: dict[str, str], label: str) -> StudyPlan:

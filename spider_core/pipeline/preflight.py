@@ -24,6 +24,12 @@ def preflight(plan: StudyPlan, record_of: Callable[[str], str], cores: int) -> N
 
     checked = check_sessions(plan, fresh)
     problems = [problem for found in checked for problem in found.problems]
+    problems += [
+        f"Session {found.session}: {address.path} came from {address}. To fetch it anew, delete {address.folder}."
+        for found in checked
+        for address in plan.addresses.get(found.session, ())
+        if any(str(address.path) in problem for problem in found.problems) and not plan.config.skip_unusable
+    ]
     if offline := [found.session for found in checked if found.problems and _is_offline(plan, found.session)]:
         problems.append(
             f"Nothing was computed or deleted. Files that the finished spectra of {listing(offline)} were made from "

@@ -10,12 +10,15 @@ from pathlib import Path
 from spider_core.errors import InputError, blaming, listing, warn_of
 from spider_core.io.tables import MISSING, Row, read_table
 from spider_core.notices import Notice
+from spider_core.pipeline.downloads.addresses import Address, is_address, parse_address, public, split_column
+from spider_core.pipeline.downloads.settings import DownloadSettings
 from spider_core.pipeline.foreign_columns import NO_CONDITION, foreign_columns, is_file_name
 from spider_core.pipeline.sources import EVENT_FILE, TRIAL_COLUMNS, Source, split_events
 from spider_core.pipeline.subject_columns import Properties, subject_properties
 
 _FILE_COLUMNS = ("session", "path", "channels", "fs", "start", "stop", "series")
 _DESIGN_COLUMNS = ("subject", "condition", *TRIAL_COLUMNS)
+_ADDRESS_COLUMNS = ("path", "channels", "events")
 COLUMNS = (*_FILE_COLUMNS, *_DESIGN_COLUMNS)
 UNKNOWN_SUBJECT = "(unknown)"
 
@@ -32,18 +35,21 @@ class SessionTable:
     table_names: dict[str, str]  # as in the column `session`
     properties: Properties
     notices: list[Notice]
+    addresses: dict[str, list[Address]]  # of the sessions that have any; their sources name the files in the cache
 
 
 def read_sessions(table: Path) -> Sessions:
     return read_session_table(table).sessions
 
 
-def read_session_table(table: Path, properties: Sequence[str] = ()) -> SessionTable:
+def read_session_table(table: Path, properties: Sequence[str] = (), downloads: str | None = None) -> SessionTable:
     """Each session's sources, with absolute paths, and its labels. All faulty rows are named at once.
 
-    `properties` are the columns that describe the subjects.
+    `properties` are the columns that describe the subjects. `downloads` is the cache's folder, from the table's.
     """
     table = table.expanduser().absolute()
+    cache = table.parent / Path(downloads or DownloadSettings().folder).expanduser()
+    addresses: dict[Path, Address] = {}
     with blaming(f"Session table {table}"):
         rows, notices = _rows(table, properties)
         labels = {row["condition"].lower() for row in rows}
@@ -54,7 +60,8 @@ def read_session_table(table: Path, properties: Sequence[str] = ()) -> SessionTa
         problems = []
         for row in rows:
             try:
-                name, source = _file_name(row, "session", sources), _source(row, table.parent)
+                name = _file_name(row, "session", sources)
+                source = _source(_in_cache(row, cache, addresses), table.parent)
                 condition = _condition(row, {own for _, own in parts}) if has_conditions else ""
                 if source in parts.get((name, condition), []):
                     raise InputError(f"line {row.line} repeats an earlier row. Remove it.")
@@ -87,6 +94,7 @@ def read_session_table(table: Path, properties: Sequence[str] = ()) -> SessionTa
         {names[part]: part[0] for part in parts},
         described,
         notices,
+        {names[part]: found for part, own in parts.items() if (found := _addresses_of(own, addresses))},
     )
 
 
@@ -107,12 +115,38 @@ def _rows(table: Path, properties: Sequence[str]) -> tuple[list[Row], list[Notic
     if not (design := [name for name in _DESIGN_COLUMNS if name in header]):
         return rows, notices
     rows = read_table(table, _FILE_COLUMNS[:2], [*_FILE_COLUMNS[2:], *design])
-    foreign = foreign_columns(rows, table.parent)
+    foreign = foreign_columns([_without_secrets(row) for row in rows], table.parent)
     for name, (reason, remedy) in foreign.items():
         cause = f"{table.name}: the column '{name}' is ignored, as {reason}."
         notices.append(Notice("unused_columns", cause, f"To use it, {remedy}."))
     kept = [replace(row, cells={key: cell for key, cell in row.cells.items() if key not in foreign}) for row in rows]
     return kept, notices
+
+
+def _without_secrets(row: Row) -> Row:
+    """An address as the name of a file that is not there, so that its column means the same once it is fetched."""
+    cells = {name: public(row[name]) + ".tsv" for name in _ADDRESS_COLUMNS if is_address(row[name])}
+    return replace(row, cells=row.cells | cells)
+
+
+def _in_cache(row: Row, cache: Path, known: dict[Path, Address]) -> Row:
+    """With each address replaced by the path of its download, and entered in `known` under that."""
+    cells = dict(row.cells)
+    for column in (name for name in _ADDRESS_COLUMNS if is_address(row[name])):
+        text, ending = split_column(row[column]) if column == "events" else (row[column], "")
+        with blaming(f"line {row.line}, {column}"):
+            address = parse_address(text, cache, is_recording=column == "path")
+            earlier = known.get(address.path, address).checksums
+            if any(earlier.get(suffix, own) != own for suffix, own in address.checksums.items()):
+                raise InputError(f"{address} has another checksum in an earlier row. Give it one.")
+        known[address.path] = replace(address, checksums=earlier | address.checksums)
+        cells[column] = f"{address.path}{ending}"
+    return replace(row, cells=cells)
+
+
+def _addresses_of(sources: Iterable[Source], known: dict[Path, Address]) -> list[Address]:
+    files = dict.fromkeys(Path(file) for source in sources for file in (source.path, *source.tables))
+    return [known[file] for file in files if file in known]
 
 
 def _spectrum_names(parts: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:

@@ -4,8 +4,10 @@ import csv
 import io
 import json
 import os
+import re
 import subprocess
 import sys
+import tempfile
 from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +16,7 @@ from spider_core.errors import InputError
 from spider_core.io.files import PathLike, write_text
 from spider_core.io.storage import load
 from spider_core.pipeline.config import Config
+from spider_core.pipeline.downloads.addresses import is_address, public
 from spider_core.pipeline.session_table import located_events
 
 if TYPE_CHECKING:
@@ -63,9 +66,16 @@ def run(sessions: "PathLike | pd.DataFrame", out: PathLike, cores: int | None = 
     if out.is_file():
         raise InputError(f"out names a file, {out}. Give a folder.")
     if hasattr(sessions, "to_dict"):
-        table = out / "provenance" / "sessions.tsv"
-        write_text(table, _as_text(sessions))
+        table, text = out / "provenance" / "sessions.tsv", _as_text(sessions)
+        write_text(table, shown := _as_text(sessions, without_secrets=True))
         values = {"title": out.name} | values
+        if "://" in text:
+            folder = Path(Config.checked(values).download.folder).expanduser().absolute()
+            values["download"] = values.get("download", {}) | {"folder": str(folder)}
+        if text != shown:  # the run needs the logins, and the results must not keep them
+            with tempfile.TemporaryDirectory() as private:
+                write_text(table := Path(private, table.name), text)
+                return run(table, out, cores, **values)
     elif isinstance(sessions, str | os.PathLike):
         table = Path(sessions)
     else:
@@ -93,7 +103,7 @@ def run(sessions: "PathLike | pd.DataFrame", out: PathLike, cores: int | None = 
     return load(out)
 
 
-def _as_text(sessions: Any) -> str:
+def _as_text(sessions: Any, without_secrets: bool = False) -> str:
     frame = sessions.reset_index() if sessions.index.name == "session" else sessions
     columns = [str(name).strip().lower() for name in frame.columns]
 
@@ -101,6 +111,8 @@ def _as_text(sessions: Any) -> str:
         if isinstance(value, tuple | list):  # an epoch
             return " ".join(map(str, value))
         text = "" if value is None else str(int(value) if isinstance(value, float) and value.is_integer() else value)
+        if without_secrets and is_address(text) and re.search("[?@]", text):
+            return public(text) + "".join(text.partition("#")[1:])
         if not text or "://" in text:
             return text
         if column in ("path", "channels"):

@@ -22,11 +22,15 @@ from spider_core.settings import SpectrumSettings
 def check_study(config: Config) -> tuple[str, bool]:
     """The text, and whether the study can run."""
     plan = own_study(config)
-    checked = check_sessions(plan, plan.sessions)
+    checked = check_sessions(plan, plan.at_hand)
+    awaited = len(plan.sessions) - len(checked)
     usable = [found for found in checked if not found.problems]
     of_sessions = [problem for found in checked for problem in found.problems]
-    of_study = study_problems(plan, usable, whole=not of_sessions or config.skip_unusable)
-    lines = [f"{len(usable)} of {len(checked)} sessions can be read."]
+    of_study = study_problems(plan, usable, whole=not awaited and (not of_sessions or config.skip_unusable))
+    lines = [
+        f"{len(usable)} of {len(checked)} sessions can be read."
+        + f" {awaited} more wait for a download." * bool(awaited)
+    ]
     lines += [line for found in usable for line in _session_lines(found)]
     warnings = [f"Session {found.session}: {note}" for found in usable for note in found.notes]
     warnings += idle_settings(usable, SpectrumSettings.checked(config.part(SpectrumSettings)))
@@ -39,7 +43,7 @@ def check_study(config: Config) -> tuple[str, bool]:
         }
     for title, entries in sections.items():
         lines += ["", f"{title}:", *(f"  {entry}" for entry in entries)] if entries else []
-    return "\n".join(lines), bool(usable and not of_study and (config.skip_unusable or not of_sessions))
+    return "\n".join(lines), bool((usable or awaited) and not of_study and (config.skip_unusable or not of_sessions))
 
 
 def _session_lines(found: Checked) -> Iterator[str]:
@@ -60,7 +64,9 @@ def _session_lines(found: Checked) -> Iterator[str]:
 
 
 def plan_recordings(config: Config, size: int | None, count: int) -> str:
-    coverage = Coverage.of(_areas_by_session(config))
+    if not (areas := _areas_by_session(config)):
+        return "The areas are unknown until the sessions are downloaded. To plan before that, add a column areas."
+    coverage = Coverage.of(areas)
     limits.require_two(coverage.nodes)
     limits.require_room(len(coverage.nodes), 1, 1)
     size = size or max(2, round(float(np.median(coverage.recorded.sum(axis=1)))))
@@ -89,7 +95,8 @@ def _areas_by_session(config: Config) -> dict[str, list[str]]:
     column = next((name for name in ("areas", "area") if name in rows[0].cells), None)
     if column is None:
         plan = own_study(config)
-        checked = check_sessions(plan, plan.sessions)
+        if not (checked := check_sessions(plan, plan.at_hand)):
+            return {}
         if (problems := [problem for found in checked for problem in found.problems]) and not config.skip_unusable:
             raise InputError("\n".join(problems))
         areas = {found.session: found.nodes for found in checked}

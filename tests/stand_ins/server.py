@@ -23,6 +23,7 @@ class Server(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", port), _Handler)
         self.root, self.url = root, f"http://127.0.0.1:{self.server_port}"
         self.routes, self.faults, self.requests = {}, {}, []
+        self.redirects, self.authorizations, self.bytes_sent = {}, set(), 0
         self.closing = threading.Event()
 
     def place(self, path):
@@ -47,10 +48,13 @@ class _Handler(BaseHTTPRequestHandler):
         fault = next((own.pop(0) for part, own in server.faults.items() if own and part in unquote(self.path)), None)
         route = next((route for start, route in server.routes.items() if path.startswith(start)), None)
         file = server.root / path.strip("/")
+        server.authorizations.add(self.headers.get("Authorization"))
         if fault == "mute":
             server.closing.wait(30)
         elif isinstance(fault, int) or fault == "html":
             self._send(200 if fault == "html" else fault, PAGE, {"Content-Type": "text/html"})
+        elif path in server.redirects:
+            self._send(302, b"", {"Location": server.redirects[path]})
         elif route:
             status, value = route(self)
             self._send(status, json.dumps(value).encode(), {"Content-Type": "application/json"}, fault)
@@ -58,6 +62,16 @@ class _Handler(BaseHTTPRequestHandler):
             self._send_file(file, fault)
         else:
             self._send(404, b'<?xml version="1.0"?><Error><Code>NoSuchKey</Code></Error>', {})
+
+    def do_HEAD(self):
+        """Meets no fault. As on S3, a signature holds only for GET."""
+        path = unquote(urlsplit(self.path).path)
+        if path in self.server.redirects:
+            self._send(302, b"", {"Location": self.server.redirects[path]})
+        elif (file := self.server.root / path.strip("/")).is_file() and "Signature" not in self.path:
+            self._send(200, file.read_bytes(), {})
+        else:
+            self._send(403, b"", {})
 
     def do_POST(self):
         self.do_GET()
@@ -80,6 +94,9 @@ class _Handler(BaseHTTPRequestHandler):
         for name, value in (headers | {"Content-Length": len(body)}).items():
             self.send_header(name, str(value))
         self.end_headers()
+        if self.command == "HEAD":
+            return
+        self.server.bytes_sent += len(body)
         self.wfile.write(body[: len(body) // 2] if fault in ("cut", "stall") else body)
         if fault == "stall":
             self.server.closing.wait(30)

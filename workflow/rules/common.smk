@@ -12,7 +12,7 @@ from snakemake.exceptions import WorkflowError
 
 from spider_core import __version__
 from spider_core.cli import HAS_PAPER, config_class
-from spider_core.pipeline import job_context, machine, records, workers
+from spider_core.pipeline import fetching, job_context, machine, records, workers
 from spider_core.pipeline import resources as needs
 from spider_core.pipeline.code_digest import code_digest
 from spider_core.pipeline.config import Config
@@ -112,6 +112,7 @@ def own_recordings(wildcards):
     """The files that Snakemake can take as inputs, from here, so that they can move with the study."""
     plan = plan_of(wildcards)
     files = {file for session in plan.sessions for file in files_of(plan.sessions[session]) if file.exists()}
+    files -= {file for session in plan.addresses for file in plan.downloaded(session)}  # absent from the first plan
     paths = [os.path.relpath(file.resolve()) for file in sorted(files) if file.stat().st_mtime < STARTED]
     return [path for path in dict.fromkeys(paths) if not re.search(SNAKEMAKE_PATTERN, path)]
 

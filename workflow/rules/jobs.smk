@@ -49,8 +49,18 @@ def prepare(study):
     """Once for each study that the targets need, before any of its records is written."""
     if will_run_jobs():
         job_context.lock(study, tidy=True)
+    if will_run_jobs() and not workflow.touch:
+        fetching.fetch_recordings(STUDIES[study])
+    elif workflow.is_main_process and workflow.executor_plugin is not None:
+        fetching.announce_downloads(STUDIES[study])
     if workflow.is_main_process:
         records.bring_back_from_the_future(STUDIES[study].stored_files())
+
+
+def fetched(wildcards):
+    with job_context.refusals_stop():
+        prepare(plan_of(wildcards).folder)
+    return []
 
 
 def checked(record):

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from spider_core.errors import InputError
 from spider_core.paper.data_settings import DataSettings
-from spider_core.paper.downloads.web import TransientError, get_json, with_retries
+from spider_core.pipeline.downloads.web import TransientError, get_json, with_retries
 
 PAGE = 2000
 

@@ -11,10 +11,11 @@ import numpy as np
 from spider_core.errors import InputError, blaming
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.allen_api import ask
-from spider_core.paper.downloads.listings import ListedFile, dandi_asset
+from spider_core.paper.downloads.listings import dandi_asset
 from spider_core.paper.downloads.public_studies import raw_folder
 from spider_core.paper.downloads.records import write_receipt
-from spider_core.paper.downloads.transfer import fetch
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.transfer import fetch
 from spider_core.recording.channels import label
 
 _PIPELINE = "processing/brain_observatory_pipeline"

@@ -12,7 +12,7 @@ from spider_core.errors import InputError, blaming, listing
 from spider_core.io.files import checksum, one_at_a_time, write_text
 from spider_core.notices import Notice
 from spider_core.paper.data_settings import DataSettings
-from spider_core.paper.downloads.listings import IblSession, ListedFile
+from spider_core.paper.downloads.listings import IblSession
 from spider_core.paper.downloads.public_studies import chosen_ibl_sessions, raw_folder, short_digest
 from spider_core.paper.downloads.records import (
     note_entries,
@@ -21,7 +21,8 @@ from spider_core.paper.downloads.records import (
     write_versioned,
 )
 from spider_core.paper.downloads.setbacks import text_of_this_run
-from spider_core.paper.downloads.transfer import Fetched, fetch_from, inside
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.transfer import Fetched, fetch_from, inside
 
 SORTING_FILES = (
     "spikes.times.npy",

@@ -17,11 +17,12 @@ from one.api import One, OneAlyx
 
 from spider_core.errors import InputError
 from spider_core.io.tables import write_table
-from spider_core.paper.data_settings import DataSettings, DownloadSettings
-from spider_core.paper.downloads.listings import ListedFile
+from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.public_studies import raw_folder
-from spider_core.paper.downloads.transfer import fetch, unpack
-from spider_core.paper.downloads.web import TransientError, with_retries, worth_retrying
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.settings import DownloadSettings
+from spider_core.pipeline.downloads.transfer import fetch, unpack
+from spider_core.pipeline.downloads.web import TransientError, with_retries, worth_retrying
 
 # A session's folder, and the dataset id and checks of each file by its path below that folder.
 Listing = tuple[str, dict[str, tuple[str, ListedFile]]]

@@ -7,10 +7,11 @@ from urllib.parse import quote
 
 from spider_core.errors import InputError, blaming
 from spider_core.paper.data_settings import DataSettings
-from spider_core.paper.downloads.listings import ListedFile, given_contacts, ieeg_files
+from spider_core.paper.downloads.listings import given_contacts, ieeg_files
 from spider_core.paper.downloads.public_studies import raw_folder, short_digest
 from spider_core.paper.downloads.records import write_receipt
-from spider_core.paper.downloads.transfer import fetch, inside, unpack
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.transfer import fetch, inside, unpack
 
 TEMPLATE_MEMBER = "colin27_t1_tal_lin.nii"
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.tables import Row, read_table
 from spider_core.paper.data_settings import CalciumSettings, IeegSettings
+from spider_core.pipeline.downloads.listed_file import ListedFile
 from spider_core.pipeline.shipped import workflow_root
 
 
@@ -18,13 +19,6 @@ class IblSession:
     eid: str
     probes: tuple[str, ...] = ()  # none: every probe that was sorted
     paper_areas: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class ListedFile:
-    path: str
-    size: int | None = None
-    checksum: str | None = None
 
 
 @dataclass(frozen=True)

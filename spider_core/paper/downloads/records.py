@@ -14,7 +14,7 @@ from spider_core.notices import Notice, as_notice, restored
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.public_studies import record_of
 from spider_core.paper.downloads.setbacks import text_of_this_run
-from spider_core.paper.downloads.web import NoAnswerError
+from spider_core.pipeline.downloads.web import NoAnswerError
 
 _MOST_SILENCES = 3
 

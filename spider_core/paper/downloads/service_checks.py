@@ -10,10 +10,11 @@ from spider_core.atlases.allen import PAPER_AREAS
 from spider_core.errors import InputError, listing
 from spider_core.paper.data_settings import DataSettings, IblSettings
 from spider_core.paper.downloads import calcium_files, ibl_files, ieeg_files, projections
-from spider_core.paper.downloads.listings import ListedFile, given_contacts
+from spider_core.paper.downloads.listings import given_contacts
 from spider_core.paper.downloads.public_studies import is_stand_in, raw_folder
-from spider_core.paper.downloads.transfer import SIGNATURES, inside
-from spider_core.paper.downloads.web import RefusedError, peek
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.transfer import SIGNATURES, inside
+from spider_core.pipeline.downloads.web import RefusedError, peek
 
 Step = Callable[[DataSettings], str]
 _FILES_TRIED = 10

@@ -13,7 +13,7 @@ from spider_core.paper.downloads.ieeg_sidecars import good_contacts, native_posi
 from spider_core.paper.downloads.listings import GivenContact, ieeg_files
 from spider_core.paper.downloads.public_studies import dataset_studies
 from spider_core.paper.downloads.records import Record, read_json
-from spider_core.paper.downloads.transfer import fault_in
+from spider_core.pipeline.downloads.transfer import fault_in
 from spider_core.recording.contacts import group_and_number
 from spider_core.settings import SpectrumSettings
 from tests.helpers import write_rows

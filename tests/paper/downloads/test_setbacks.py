@@ -16,9 +16,9 @@ from spider_core.paper.downloads.prepared_spectrum import compute_prepared_spect
 from spider_core.paper.downloads.public_studies import dataset_studies
 from spider_core.paper.downloads.records import Record, download_or_put_off, prepare_or_skip
 from spider_core.paper.downloads.setbacks import RUN_STARTED, failure_in
-from spider_core.paper.downloads.web import get_json, with_retries
 from spider_core.paper.recordings.recording_jobs import Run
 from spider_core.paper.shortfall import Shortfall, UnfinishedJob
+from spider_core.pipeline.downloads.web import get_json, with_retries
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
 from tests.helpers import driven, spectrum_of
 

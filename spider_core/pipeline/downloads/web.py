@@ -2,14 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import requests
 
 from spider_core import __version__
 from spider_core.errors import InputError
-from spider_core.paper.data_settings import DownloadSettings
+from spider_core.pipeline.downloads.addresses import public
+from spider_core.pipeline.downloads.settings import DownloadSettings
 
 Result = TypeVar("Result")
 
@@ -47,17 +48,19 @@ def worth_retrying(status: int) -> bool:
 
 
 @contextmanager
-def reply_to(url: str, settings: DownloadSettings, headers: Mapping[str, str] = {}) -> Iterator[requests.Response]:
+def reply_to(
+    url: str, settings: DownloadSettings, headers: Mapping[str, str] = {}, method: str = "GET"
+) -> Iterator[requests.Response]:
     """A streamed reply. The library's own messages are not passed on: they can hold a proxy's login."""
     sent = {"User-Agent": f"spider-pdc/{__version__}", "Accept-Encoding": "identity", **headers}
     try:
-        with requests.get(url, headers=sent, stream=True, timeout=settings.timeout) as reply:
+        with requests.request(method, url, headers=sent, stream=True, timeout=settings.timeout) as reply:
             if worth_retrying(reply.status_code):
                 raise TransientError(f"the server answered {reply.status_code}")
             if not reply.ok and not (reply.status_code == 416 and "Range" in headers):
                 raise RefusedError(
-                    f"{url} answered {reply.status_code}, so it has moved or is not public. Check its address in the "
-                    "settings, or go on without it."
+                    f"{public(url)} answered {reply.status_code}, so it has moved or is not public. Check its address, "
+                    "or go on without it."
                 )
             yield reply
     except requests.exceptions.SSLError:
@@ -93,4 +96,13 @@ def peek(url: str, settings: DownloadSettings) -> tuple[bytes, int | None]:
         with reply_to(url, settings, {"Range": "bytes=0-511"}) as reply:
             return next(reply.iter_content(512), b""), total_size(reply)
 
-    return with_retries(once, url, settings)
+    return with_retries(once, f"Asking for {public(url)}", settings)
+
+
+def stated_size(url: str, settings: DownloadSettings) -> int | None:
+    """Some servers refuse HEAD, as S3 does where a redirect is signed for GET. They are asked for a few bytes."""
+    with suppress(RefusedError, TransientError), reply_to(url, settings, method="HEAD") as reply:
+        if (size := total_size(reply)) and "html" not in reply.headers.get("Content-Type", ""):
+            return size
+    head, size = peek(url, settings)
+    return None if head.lstrip().lower().startswith((b"<!doctype html", b"<html")) else size

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from spider_core import InputError
-from spider_core.paper.data_settings import DownloadSettings
-from spider_core.paper.downloads.listings import ListedFile
-from spider_core.paper.downloads.transfer import fetch, unpack
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.settings import DownloadSettings
+from spider_core.pipeline.downloads.transfer import fetch, unpack
 
 CONTENT = b"\x93NUMPY" + np.random.default_rng(0).bytes(400_000)
 CHECKED = ListedFile("a/file.npy", len(CONTENT), f"md5:{hashlib.md5(CONTENT).hexdigest()}")
@@ -16,8 +16,7 @@ UNCHECKED = ListedFile("a/file.npy")
 
 
 @pytest.fixture
-def server(start):
-    server = start().server
+def server(server):
     server.place("file.npy").write_bytes(CONTENT)
     return server
 

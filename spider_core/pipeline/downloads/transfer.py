@@ -14,13 +14,16 @@ from typing import BinaryIO
 from tqdm import tqdm
 
 from spider_core.errors import InputError, warn_of
-from spider_core.io.files import atomic, checksum
+from spider_core.io.files import atomic, checksum, write_text
 from spider_core.notices import Notice
-from spider_core.paper.data_settings import DownloadSettings
-from spider_core.paper.downloads.listings import ListedFile
-from spider_core.paper.downloads.web import RefusedError, TransientError, reply_to, total_size, with_retries
+from spider_core.pipeline.downloads.addresses import public
+from spider_core.pipeline.downloads.listed_file import ListedFile
+from spider_core.pipeline.downloads.settings import DownloadSettings
+from spider_core.pipeline.downloads.web import RefusedError, TransientError, reply_to, total_size, with_retries
 
 SIGNATURES = {".npy": b"\x93NUMPY", ".pqt": b"PAR1", ".zip": b"PK", ".gz": b"\x1f\x8b", ".nwb": b"\x89HDF"}
+SIGNATURES |= {".npz": b"PK", ".xlsx": b"PK", ".edf": b"0", ".bdf": b"\xff"}
+_MARKUP = re.compile(rb"<(!doctype|!--|\?xml|(html|head|body|title|meta|script|div|center|h1|error)[\s>])")
 _CHUNK = 2**16
 _WORTH_ANNOUNCING = 1e7  # bytes
 
@@ -32,12 +35,20 @@ def inside(folder: Path, name: str) -> Path:
     return folder / name
 
 
+def is_error_page(head: bytes, suffix: str) -> bool:
+    """Whether a file with this suffix starts as a web page does, or as a service's message in XML or JSON."""
+    text = head.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    if suffix == ".xml":
+        return bool(re.search(rb"<(!doctype html|html|error)[\s>]", text))
+    return bool(_MARKUP.match(text) or (suffix and suffix != ".json" and re.match(rb'\{\s*"\w+"\s*:', text)))
+
+
 def fault_in(path: Path, listed: ListedFile) -> str | None:
     """Why `path` is not the listed file, or None if it is."""
-    size, suffix = path.stat().st_size, Path(listed.path).suffix
+    size, suffix = path.stat().st_size, Path(listed.path).suffix.lower()
     with path.open("rb") as file:
         head = file.read(256)
-    if head.lstrip().lower().startswith((b"<!doctype html", b"<html", b"<?xml")):
+    if is_error_page(head, suffix):
         return "it was an error page, not the file"
     if listed.checksum:
         # The checksum decides, because listed sizes are sometimes wrong.
@@ -95,15 +106,17 @@ def fetch_from(
     partial = target.with_name(f".{target.name}.part")
     with partial.open("ab") as file:
         _lock(file, target)
-        if not listed.checksum:
-            file.truncate(0)  # nothing could show that an earlier run's bytes belong to the same file
+        transfer = _Transfer(urls, listed, partial, file, settings, is_readable)
+        if not listed.checksum and transfer.version_file.is_file():
+            transfer.version = transfer.version_file.read_text("utf-8")
         try:
-            transfer = _Transfer(urls, listed, partial, file, settings, is_readable)
-            disagreement = with_retries(transfer.attempt, f"Downloading {urls[0]}", settings)
+            disagreement = with_retries(transfer.attempt, f"Downloading {public(urls[0])}", settings)
             partial.replace(target)
         finally:
             if partial.exists() and not partial.stat().st_size:
                 partial.unlink()
+            if not partial.exists():
+                transfer.version_file.unlink(missing_ok=True)
     return Fetched(target, disagreement)
 
 
@@ -128,6 +141,11 @@ class _Transfer:
     refusals: dict[str, str] = field(default_factory=dict)  # by address
     unlisted: set[str] = field(default_factory=set)  # checksums of readable downloads that were not as listed
 
+    @property
+    def version_file(self) -> Path:
+        """Without a checksum, only the version can show that an earlier run's bytes belong to the same file."""
+        return self.partial.with_suffix(".version")
+
     def attempt(self) -> str | None:
         """How the file that was received differs from the listing, if it does."""
         failures = []
@@ -141,7 +159,7 @@ class _Transfer:
                 failures.append(failure)
         if failures:
             raise failures[0]
-        raise InputError(" ".join(self.refusals.values()))
+        raise RefusedError(" ".join(dict.fromkeys(self.refusals.values())))
 
     def _check(self) -> str | None:
         fault = fault_in(self.partial, self.listed)
@@ -162,12 +180,18 @@ class _Transfer:
         with reply_to(url, self.settings, headers) as reply:
             if reply.status_code == 416:
                 return  # nothing is left to send
+            version = reply.headers.get("ETag") or reply.headers.get("Last-Modified")
             if reply.status_code != 206:
                 self.file.truncate(have := 0)
             elif not reply.headers.get("Content-Range", "").startswith(f"bytes {have}-"):
                 self.file.truncate(0)
                 raise TransientError("the server resumed at the wrong place")
-            self.version = reply.headers.get("ETag") or reply.headers.get("Last-Modified")
+            elif have and not self.listed.checksum and version != self.version:  # not every server heeds If-Range
+                self.file.truncate(0)
+                raise TransientError("the file changed on the server")
+            self.version = version
+            if not self.listed.checksum:
+                write_text(self.version_file, version or "")
             total = total_size(reply)
             self._write(reply.iter_content(_CHUNK), have, total or self.listed.size)
         if total is not None and self.partial.stat().st_size < total:

@@ -1,0 +1,1 @@
+"""Files from the web: addresses, checked transfers, and the cache of a study's recordings."""
