@@ -124,6 +124,7 @@ GRAVITIES: Mapping[str, Gravity] = {
     "doubtful_placement": Gravity.MISLEADING,
     "contacts_left_out": Gravity.INFORMATION,
     "probe_left_out": Gravity.INFORMATION,
+    "condition_left_out": Gravity.INFORMATION,
     "checksum_differs": Gravity.INFORMATION,
     "copy_not_used": Gravity.INFORMATION,
     "electrodes_not_found": Gravity.INFORMATION,

@@ -3,7 +3,7 @@
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from spider_core.pipeline.downloads.settings import WithDownloads
 from spider_core.settings import Settings, Text
@@ -57,6 +57,42 @@ class IblSettings(Settings):
         is_bucket = self.files_url == IblSettings.model_fields["files_url"].default
         fallback = self.fallback_url or (_IBL_FILE_SERVER if is_bucket else None)
         return [url.rstrip("/") for url in (self.files_url, fallback) if url]
+
+
+class IblTaskSettings(Settings):
+    """IBL sessions by area, cut by the task"""
+
+    areas: list[str] = Field(
+        default_factory=list,
+        description="Allen acronyms at any level, such as `[VIS, CA1, LP]`. Sessions are chosen from the release, or "
+        "from `ibl.sessions` if that is set.",
+    )
+    at_least: int | None = Field(default=None, ge=1, description="How many of the areas a session needs. Default: all.")
+    min_units: int = Field(default=5, ge=1, description="Good units with which an area counts.")
+    events: str = Field(
+        default="stimOn_times",
+        pattern=r"^\w+$",
+        description="The column of the IBL's trials to which they are aligned.",
+    )
+    epoch: tuple[float, float] = Field(default=(0.0, 1.0), description="Start and stop, in seconds from that event.")
+    conditions: dict[Text, str] = Field(
+        default_factory=dict,
+        description="The trials of each condition, as in the column `where`: "
+        "`{correct: feedbackType=1, error: feedbackType=-1}`. Default: all trials, as one.",
+    )
+
+    @field_validator("areas", mode="before")
+    @classmethod
+    def _one_area_needs_no_brackets(cls, value: object) -> object:
+        return [own.strip() for own in value.split(",")] if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if (self.at_least or 0) > len(set(self.areas)):
+            raise ValueError("at_least exceeds the number of areas")
+        if self.epoch[0] >= self.epoch[1]:
+            raise ValueError("the epoch's start must lie before its stop")
+        return self
 
 
 class CalciumSettings(Settings):
@@ -118,6 +154,7 @@ class DataSettings(WithDownloads):
     """Public data"""
 
     ibl: IblSettings = Field(default_factory=IblSettings, description="The target `ibl`.")
+    ibl_task: IblTaskSettings = Field(default_factory=IblTaskSettings, description="The target `ibl_task`.")
     calcium: CalciumSettings = Field(default_factory=CalciumSettings, description="The target `calcium`.")
     ieeg: IeegSettings = Field(default_factory=IeegSettings, description="The target `ieeg`.")
     allen_url: str = Field(default="https://api.brain-map.org", description="Address of the Allen Institute's API.")

@@ -18,10 +18,11 @@ from spider_core.errors import InputError, listing
 from spider_core.io.tables import read_table
 from spider_core.pipeline import node_tables
 from spider_core.pipeline.config import Config
-from spider_core.pipeline.downloads.addresses import Address, is_address
+from spider_core.pipeline.downloads.addresses import Address, is_address, parse_address
 from spider_core.pipeline.downloads.receipts import is_cached
 from spider_core.pipeline.downloads.settings import DownloadSettings
-from spider_core.pipeline.plan import StudyPlan, own_study
+from spider_core.pipeline.plan import StudyPlan
+from spider_core.pipeline.session_table import cache_folder
 
 Result = TypeVar("Result")
 
@@ -68,13 +69,17 @@ def _for_each(addresses: Sequence[Address], action: Callable[[Address], Result])
 
 
 def forecast(plan: StudyPlan) -> Forecast:
+    return _forecast(_awaited(plan), plan.config.download)
+
+
+def _forecast(awaited: Sequence[Address], settings: DownloadSettings) -> Forecast:
     """It asks the servers for sizes only, and does without those that do not answer."""
-    if not (awaited := _awaited(plan)):
+    if not awaited:
         return Forecast()
     from spider_core.pipeline.downloads.cache import bytes_to_come
     from spider_core.pipeline.downloads.web import RefusedError
 
-    brief = DownloadSettings(attempts=1, timeout=min(plan.config.download.timeout, _SECONDS_FOR_A_SIZE))
+    brief = DownloadSettings(attempts=1, timeout=min(settings.timeout, _SECONDS_FOR_A_SIZE))
     answers = _for_each(awaited, lambda address: bytes_to_come(address, brief))
     sizes = [own for own in answers if isinstance(own, int)]
     amount = _amount(sum(sizes)) if sizes else "an unknown amount"
@@ -88,9 +93,15 @@ def forecast(plan: StudyPlan) -> Forecast:
 
 
 def forecast_of_table(config: Config) -> Forecast:
-    """For `spider plan`, whose table need not have paths."""
-    rows = read_table(Path(str(config.sessions)).expanduser(), ["session"])
-    return forecast(own_study(config)) if any(is_address(row["path"]) for row in rows) else Forecast()
+    """For `spider plan`, whose rows need not all have paths."""
+    table = Path(str(config.sessions)).expanduser().absolute()
+    folder = cache_folder(table, config.download.folder)
+    addresses = [
+        parse_address(row["path"], folder) for row in read_table(table, ["session"]) if is_address(row["path"])
+    ]
+    return _forecast(
+        [own for own in {own.folder: own for own in addresses}.values() if not is_cached(own)], config.download
+    )
 
 
 def _amount(n_bytes: float) -> str:

@@ -48,7 +48,7 @@ def read_session_table(table: Path, properties: Sequence[str] = (), downloads: s
     `properties` are the columns that describe the subjects. `downloads` is the cache's folder, from the table's.
     """
     table = table.expanduser().absolute()
-    cache = table.parent / Path(downloads or DownloadSettings().folder).expanduser()
+    cache = cache_folder(table, downloads or DownloadSettings().folder)
     addresses: dict[Path, Address] = {}
     with blaming(f"Session table {table}"):
         rows, notices = _rows(table, properties)
@@ -96,6 +96,11 @@ def read_session_table(table: Path, properties: Sequence[str] = (), downloads: s
         notices,
         {names[part]: found for part, own in parts.items() if (found := _addresses_of(own, addresses))},
     )
+
+
+def cache_folder(table: Path, setting: str) -> Path:
+    """From the table, like its paths: `spider run`, `spider check` and Snakemake each work in another folder."""
+    return table.parent / Path(setting).expanduser()
 
 
 def _rows(table: Path, properties: Sequence[str]) -> tuple[list[Row], list[Notice]]:

@@ -61,10 +61,18 @@ def passive_table(start, stop):
     return pd.DataFrame(columns | {"RFM": [stop, stop + 300], "taskReplay": np.nan}, ["start", "stop"])
 
 
+def trials_table(duration):
+    """Some columns of the IBL's trials, with a trial every 1.5 s and every third one an error."""
+    starts = START + np.arange(1, duration - 2, 1.5)
+    columns = {"intervals_0": starts, "intervals_1": starts + 1.4, "stimOn_times": starts + 0.2}
+    return pd.DataFrame(columns | {"feedbackType": np.where(np.arange(len(starts)) % 3, 1.0, -1.0)})
+
+
 def session_files(brain, session, duration, rng, n_units=(6, 9), extra_spikes=2000):
     """The session's areas, dealt out over its probes."""
     recording = brain.record(session.paper_areas, duration, rng, n_units)
     files = {"alf/#2025-12-04#/_ibl_passivePeriods.intervalsTable.csv": passive_table(START, START + duration)}
+    files["alf/#2025-03-03#/_ibl_trials.table.pqt"] = trials_table(duration)
     for i, probe in enumerate(session.probes):
         own = [k for k, area in enumerate(recording.areas) if area in session.paper_areas[i :: len(session.probes)]]
         trains, areas = ([values[k] for k in own] for values in (recording.groups[0].times, recording.areas))

@@ -38,10 +38,15 @@ Entry = dict[str, Any]
 
 
 def choose_files(paths: Collection[str], probes: Collection[str], sorting: str) -> tuple[str, dict[str, str]]:
-    """The newest table of passive periods, and each probe's folder. ONE itself would mix revisions, file by file."""
+    """The newest table of passive periods, and each probe's folder."""
     passive = {found[1] or "": path for path in paths if (found := _PASSIVE.fullmatch(path))}
     if not passive:
         raise InputError("the IBL lists no table of passive periods for it, so it has no spontaneous interval.")
+    return passive[max(passive)], choose_sortings(paths, probes, sorting)
+
+
+def choose_sortings(paths: Collection[str], probes: Collection[str], sorting: str) -> dict[str, str]:
+    """Each probe's folder. ONE itself would mix revisions, file by file."""
     complete: dict[str, dict[str, str]] = {}
     for found in filter(None, map(_IN_SORTING.fullmatch, paths)):
         if found[4] == SORTING_FILES[0]:
@@ -59,7 +64,7 @@ def choose_files(paths: Collection[str], probes: Collection[str], sorting: str) 
             remedy = f"Set ibl.sorting to newest or to one of: {others}." if own else "It has no other."
             raise InputError(f"{probe} has no complete sorting '{sorting}'. {remedy}")
         folders[probe] = own[revision]
-    return passive[max(passive)], folders
+    return folders
 
 
 def catalogue(settings: DataSettings) -> dict[str, Entry]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from spider_core.io.tables import read_table
 from spider_core.paper.data_settings import DataSettings
 from spider_core.paper.downloads.listings import IblSession, ibl_sessions, ieeg_files
 from spider_core.paper.paper_config import PaperConfig
@@ -50,6 +51,19 @@ def release_table(settings: DataSettings) -> Path:
 
 def chosen_ibl_sessions(settings: DataSettings) -> dict[str, IblSession]:
     return ibl_sessions(settings.ibl.sessions, release_table(settings))
+
+
+def task_candidates(settings: DataSettings) -> str | list[str]:
+    """The sessions among which `ibl_task` chooses. The paper's were picked for another question."""
+    return settings.ibl.sessions if "sessions" in settings.ibl.model_fields_set else "release"
+
+
+def task_size(chosen: str) -> str:
+    """What a dry run says of the download."""
+    if not Path(chosen).is_file():
+        return "The target ibl_choose says how much would be downloaded, and fetches no spikes."
+    sizes = [row.number("bytes") or 0 for row in read_table(Path(chosen), ["eid"])]
+    return f"The {len(sizes)} session(s) that are now in {chosen} have {sum(sizes) / 1e6:,.1f} MB."
 
 
 def record_of(recording: str) -> str:

@@ -42,8 +42,8 @@ def fetch_companions(file: str, folder: Path, get: Get, space: str = "") -> None
     path = PurePosixPath(file)
     suffix = path.suffix.lower()
     if suffix not in _HEADERS:
-        for name in (path.with_suffix(own) for own in _REQUIRED.get(suffix, ())):
-            _require(get(str(name)), name)
+        for needed in (path.with_suffix(own) for own in _REQUIRED.get(suffix, ())):
+            _require(get(str(needed)), needed)
     present = [path, *(path.with_suffix(own) for own in _OPTIONAL.get(suffix, ()) if get(str(path.with_suffix(own))))]
     for header in (own for own in present if own.suffix.lower() in _HEADERS):
         for key, name in _named_in(folder / header):

@@ -76,7 +76,8 @@ def test_a_lasting_fault_stops_the_run_and_names_no_secret(server, url, study, e
 def test_an_address_without_a_suffix_is_nwb_unless_it_is_given_a_name(server, url, study, rng):
     """As DANDI's, which redirect to a signed address."""
     trains = [np.sort(rng.uniform(0, 60, 500)) for _ in range(2)]
-    write_units(sp.Recording.from_spikes(trains, [(0, 60)], ["a", "b"], ["CA1", "DG"]), server.place("blob"), "Toy.")
+    write_units(sp.Recording.from_spikes(trains, [(0, 60)], ["a", "b"], ["CA1", "DG"]), server.place("a.nwb"), "Toy.")
+    (server.root / "a.nwb").rename(server.root / "blob")
     server.redirects = {"/assets/1/download/": "/blob?Signature=1", "/assets/2/download/": "/rat.npz"}
     content = (server.root / "blob").read_bytes()
     plan = study(f"{server.url}/assets/1/download/#sha256={hashlib.sha256(content).hexdigest()}")
@@ -193,6 +194,8 @@ def test_check_and_plan_download_nothing_and_say_how_much(server, url, study, tm
     table = study(url).config.sessions
     for command in ("check", "plan"):
         assert main([command, table]) == 0 and "0.5 MB from 1 address" in capsys.readouterr().out
+    planned = write_rows(tmp_path / "plan.tsv", [("session", "path", "areas"), ("a", url, "A,B"), ("b", "", "B,C")])
+    assert main(["plan", str(planned)]) == 0 and "0.5 MB" in capsys.readouterr().out
     assert not server.bytes_sent and not (tmp_path / "data").exists()
     fetch_recordings(study(url))
     assert main(["check", table]) == 0 and "1 of 1 sessions can be read" in capsys.readouterr().out

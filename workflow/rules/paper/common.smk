@@ -56,6 +56,15 @@ def ibl_results(wildcards):
     return IBL.outputs + [IBL.folder + name for name in ("areas.tsv", "selection.tsv", "anatomy.nc")]
 
 
+def task_candidates(wildcards):
+    """The table that lists them, if they are the release."""
+    if not CONFIG.ibl_task.areas and sources.task_candidates(CONFIG) == "release":
+        job_context.stop("Set ibl_task.areas, such as [VIS, CA1]. To take the whole release, set it to [grey].")
+    if workflow.is_main_process and not will_run_jobs():
+        print(sources.task_size(f"{TASK}chosen.tsv"), file=sys.stderr)
+    return str(sources.release_table(CONFIG)) if sources.task_candidates(CONFIG) == "release" else []
+
+
 def ieeg_origin(patient):
     return [sources.origin(CONFIG, "ieeg"), sources.short_digest(IEEG_FILES[patient]), patient in GIVEN_CONTACTS]
 

@@ -5,6 +5,7 @@
 
 
 include: "ibl.smk"
+include: "ibl_task.smk"
 include: "calcium.smk"
 include: "ieeg.smk"
 
