@@ -28,8 +28,8 @@ def check_study(config: Config) -> tuple[str, bool]:
     of_sessions = [problem for found in checked for problem in found.problems]
     of_study = study_problems(plan, usable, whole=not awaited and (not of_sessions or config.skip_unusable))
     lines = [
-        f"{len(usable)} of {len(checked)} sessions can be read."
-        + f" {awaited} more wait for a download." * bool(awaited)
+        f"{len(usable)} of {len(plan.sessions)} sessions can be read."
+        + f" {awaited} wait for a download." * bool(awaited)
     ]
     lines += [line for found in usable for line in _session_lines(found)]
     warnings = [f"Session {found.session}: {note}" for found in usable for note in found.notes]

@@ -19,7 +19,7 @@ _STAGES = {
     "Statistics": (),  # and every rule that is not named here
     "Report": ("write_report",),
 }
-_UNCOUNTED = ("total", "all", "demo", "list_recordings", "list_settings", "set_aside_outdated")
+_UNCOUNTED = ("total", "all", "demo", "fetch_recordings", "list_recordings", "list_settings", "set_aside_outdated")
 _MARKS = 5  # lines for one stage, where the output is a file
 _QUIET_SECONDS = 2.0  # and no two of them sooner than this
 
