@@ -68,7 +68,6 @@ def run(sessions: "PathLike | pd.DataFrame", out: PathLike, cores: int | None = 
     if hasattr(sessions, "to_dict"):
         table, text = out / "provenance" / "sessions.tsv", _as_text(sessions)
         write_text(table, shown := _as_text(sessions, without_secrets=True))
-        values = {"title": out.name} | values
         if "://" in text:
             folder = Path(Config.checked(values).download.folder).expanduser().absolute()
             values["download"] = values.get("download", {}) | {"folder": str(folder)}
