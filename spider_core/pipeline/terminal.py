@@ -22,7 +22,7 @@ _STAGES = {
     "Statistics": (),  # and every rule that is not named here
     "Report": ("write_report", "write_figure"),
 }
-_UNCOUNTED = ("total", "all", "demo", "list_recordings", "list_settings", "set_aside_outdated")
+_UNCOUNTED = ("total", "all", "demo", "fetch_recordings", "list_recordings", "list_settings", "set_aside_outdated")
 _PLAIN_OPTIONS = ("--cores", "-c", "--config", "-C", "--configfile", "--configfiles", "--snakefile", "-s")
 _JOB_BYTES = 2e6  # starting a job takes about as long as reading this much
 _MARKS = 5  # lines for one stage, where the output is a file
