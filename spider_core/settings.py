@@ -225,8 +225,11 @@ class StitchSettings(Settings):
         None,
         description="How sessions are put on one scale. `paper` uses `coherence` for areas and `none` for channels.",
     )
-    pooling: Literal["weighted", "mean"] | None = Field(
-        None, description="`weighted` counts each session by its number of averages."
+    pooling: Literal["weighted", "mean", "subjects", "unsigned"] | None = Field(
+        None,
+        description="`weighted` counts each session by its number of averages. `subjects` treats subjects as draws "
+        "from a population, and `unsigned` does so for areas whose signals share no sign. Default: `weighted`; with "
+        "subjects, the data choose one of the last two.",
     )
     align_signs: bool | None = Field(
         None, description="Choose each session's arbitrary signs so that sessions agree. Off for `paper`."
@@ -296,6 +299,8 @@ class EstimateSettings(StitchSettings):
             raise ValueError("Method 'auto' chooses the penalty. Unset penalty, or use method 'stitch' or 'joint'")
         if self.method in ("auto", "joint") and self.normalization not in (None, "minimum_phase"):
             raise ValueError(f"Method '{self.method}' has gains of its own. Unset normalization")
+        if self.pooling in ("subjects", "unsigned") and self.method not in ("stitch", "auto"):
+            raise ValueError(f"Pooling '{self.pooling}' needs method 'stitch'. Unset pooling or method")
         if self.order and self.own_order and self.own_order < self.order:
             raise ValueError("own_order cannot be below order. Raise it or unset it")
         if taken := set(_EDGE_COLUMNS.split()) & set(self.bands or ()):

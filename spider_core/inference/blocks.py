@@ -10,6 +10,21 @@ from spider_core.spectra.dataset import diagonal, scaled
 
 
 @dataclass(frozen=True)
+class Correlations:
+    """(lag, row, column) whitened correlations of row(t + lag) with column(t), as means over two nodes' signals."""
+
+    size: np.ndarray  # without the sign, and less the noise
+    oriented: np.ndarray  # with each pair of signals turned so that its largest correlation is positive
+    signed: np.ndarray  # as recorded
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Correlations":
+        return Correlations(change(self.size), change(self.oriented), change(self.signed))
+
+    def reversed_in_time(self) -> "Correlations":
+        return self.mapped(lambda values: values.swapaxes(1, 2))
+
+
+@dataclass(frozen=True)
 class Block:
     """One session, normalised, with its nodes in the study's order."""
 
@@ -22,6 +37,12 @@ class Block:
     folds: np.ndarray | None = None  # (fold, frequency, row, column), scaled as `csd` is
     fold_averages: np.ndarray | None = None
     jump: np.ndarray | None = None  # the imaginary coherency at the top frequency, which `csd` has lost
+    weight: float = 1.0  # in a cohort: the share of its averages that speaks of the population
+    correlations: Correlations | None = None  # in a cohort without signs, where they take the place of `csd`
+
+    def counted(self) -> "Block":
+        """With only the averages that count."""
+        return self if self.weight == 1 else replace(self, n_averages=self.n_averages * self.weight, weight=1.0)
 
     @property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -56,15 +77,21 @@ class Block:
         # A unit can be silent throughout these folds. It then stands alone, with a trace of its usual power.
         csd = csd + 1e-9 * diagonal(self.csd)[..., None] * np.eye(len(self.nodes))
         factors = normalizing_factors(diagonal(csd), normalization)
-        return Block(
-            self.nodes, scaled(csd, factors), n_averages, self.polarity, self.factors * factors, self.lag_window
-        )
+        whole = replace(self, folds=None, fold_averages=None, jump=None)
+        return replace(whole, csd=scaled(csd, factors), n_averages=n_averages, factors=self.factors * factors)
 
     def only(self, keep: np.ndarray) -> "Block":
         """The block of the nodes at these positions, without folds."""
         csd = self.csd[:, keep[:, None], keep]
         return Block(
-            self.nodes[keep], csd, self.n_averages, self.polarity[keep], self.factors[:, keep], self.lag_window
+            self.nodes[keep],
+            csd,
+            self.n_averages,
+            self.polarity[keep],
+            self.factors[:, keep],
+            self.lag_window,
+            weight=self.weight,
+            correlations=self.correlations and self.correlations.mapped(lambda values: values[:, keep[:, None], keep]),
         )
 
 

@@ -30,6 +30,8 @@ def sharpen(whitened: np.ndarray, lag_window: np.ndarray, size: int) -> np.ndarr
 
 def sharpened(block: Block) -> Block:
     """On its own grid. Every resample needs this, and most are seen to be in order without their eigenvalues."""
+    if block.correlations:  # which no taper has smoothed
+        return block
     factors = block.whitening
     whitened = scaled(block.csd, factors)
     sharp = _undamped(whitened, block.lag_window, len(factors))

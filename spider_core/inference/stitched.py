@@ -10,6 +10,7 @@ import xarray as xr
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import Choice, Estimator
 from spider_core.inference.factor import Factor, Network
+from spider_core.inference.population.unsigned import unsigned_cube
 from spider_core.inference.repair import Repaired, repair, repair_cube, repaired_dataset
 from spider_core.inference.stitching import Cube, pool, signed_blocks, with_chosen_signs
 from spider_core.inference.study import Study
@@ -19,6 +20,7 @@ from spider_core.recording.notes import notices_of
 from spider_core.spectra.dataset import coherency, is_positive_definite
 from spider_core.threads import matrix_chunks, own_threads, parallel_map
 
+_TOLERANCE = 1e-4
 _REFIT_TOLERANCE = 1e-3  # far below the sampling error of any resample
 _MANY_NODES = 32  # beyond which a resample's factor is taken to first order, for time
 _VERY_MANY_NODES = 100  # beyond which the likelihood, with its priors, gives a cube that is smooth in frequency
@@ -49,17 +51,23 @@ class Stitched(Estimator):
 
     def repaired(self, study: Study, cube: xr.Dataset) -> tuple[xr.Dataset, Any]:
         """The whole cube at full precision, and the likelihood's solution."""
+        if self.settings.pooling == "unsigned":
+            found = unsigned_cube(study, len(self.nodes), self.settings, _TOLERANCE)
+            return repaired_dataset(cube, found, self.settings), None
         if self.settings.completion != "likelihood":
             return repair(cube, self.settings), None
-        blocks = signed_blocks(study, cube)
+        blocks = _counted(signed_blocks(study, cube))
         found = self._by_likelihood(blocks)
         found = replace(found, inconsistent=found.inconsistent or not all(_fits(block, found.csd) for block in blocks))
         return repaired_dataset(cube, found, self.settings), found.solution
 
     def completed(self, blocks: Sequence[Block]) -> Repaired:
         n_nodes = len(self.nodes)
+        if self.settings.pooling == "unsigned":
+            return unsigned_cube(blocks, n_nodes, self.settings, _REFIT_TOLERANCE)
         if self.start is None:  # else they are resamples of blocks whose signs already agree
             blocks = with_chosen_signs(blocks, n_nodes, self.settings)
+        blocks = _counted(blocks)
         if self.settings.completion == "likelihood":
             return self._by_likelihood(blocks)
         return repair_cube(pool(blocks, n_nodes, self.settings, None), self.settings, _REFIT_TOLERANCE)
@@ -103,6 +111,10 @@ class Stitched(Estimator):
 
 
 ESTIMATOR = Stitched
+
+
+def _counted(blocks: Sequence[Block]) -> LazyBlocks:
+    return LazyBlocks(len(blocks), lambda i: blocks[i].counted())
 
 
 def _doubled(block: Block) -> Block:

@@ -63,7 +63,7 @@ def pool(blocks: Sequence[Block], n_nodes: int, settings: StitchSettings, signs:
     weights, variance, jumps, counts = np.zeros((4, n_nodes, n_nodes))
     n_sessions = np.zeros((n_nodes, n_nodes), int)
     for i, block in enumerate(blocks):
-        weight = block.n_averages if settings.pooling == "weighted" else 1.0
+        weight = block.n_averages if settings.pooling != "mean" else 1.0
         flips = np.outer(signs[i], signs[i]) if signs else 1.0
         total[:, *block.pairs] += block.csd * (weight * flips)
         jumps[block.pairs] += 0 if block.jump is None else block.n_averages * (block.jump * flips)
@@ -90,7 +90,9 @@ def linked_pairs(observed: np.ndarray) -> np.ndarray:
 def stitch(study: Study) -> xr.Dataset:
     """The stitched cube, NaN where no session saw the pair."""
     signs = choose_signs(study, len(study.nodes), study.settings)
-    cube = pool(study, len(study.nodes), study.settings, signs)
+    is_unsigned = study.settings.pooling == "unsigned"
+    counted = LazyBlocks(len(study), lambda i: study[i] if is_unsigned else study[i].counted())
+    cube = pool(counted, len(study.nodes), study.settings, signs)
     sign = study.recorded.astype(np.int8)
     if signs:
         sign[study.recorded] = np.concatenate(signs)
@@ -120,7 +122,8 @@ def stitch(study: Study) -> xr.Dataset:
         },
     )
     assert cube.jump is not None
-    notes = study.new_notes + _coverage_notes(cube, study.nodes) + _session_notes(study, cube, sign)
+    notes = study.new_notes + _coverage_notes(cube, study.nodes)
+    notes += [] if is_unsigned else _session_notes(study, cube, sign)
     warn(dataset, notes + resolution_notes(cube.csd, cube.jump, cube.n_averages, study.nodes, study.frequencies[-1]))
     return dataset
 

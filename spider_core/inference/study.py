@@ -12,7 +12,7 @@ import xarray as xr
 
 from spider_core import limits
 from spider_core.errors import InputError, blaming, listing
-from spider_core.inference.blocks import Block
+from spider_core.inference.blocks import Block, Correlations
 from spider_core.inference.normalization import normalizing_factors
 from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names, near_duplicates
@@ -34,6 +34,22 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
     return [int(part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
+@dataclass(frozen=True)
+class Population:
+    """What a cohort's sessions count for, and the figures from held-out subjects that decided it."""
+
+    subjects: np.ndarray  # (session,) numbered from 0
+    weights: np.ndarray  # (session,) as `Block.weight`
+    correlations: Sequence[Correlations] | None = None
+    variance: float = np.nan  # between subjects, of Fisher's z of coherency; with signs
+    prior_subjects: float = np.nan  # without signs
+    sign_agreement: float = np.nan
+
+    @property
+    def n_subjects(self) -> int:
+        return int(self.subjects.max()) + 1
+
+
 class Study(Sequence[Block], Generic[Chosen]):
     """The blocks of a study, in an order that does not depend on the order given.
 
@@ -51,6 +67,9 @@ class Study(Sequence[Block], Generic[Chosen]):
         self._headers = sorted(headers, key=lambda header: header.rank)
         self.sessions = [header.session for header in self._headers]
         self.n_folds = [header.n_folds for header in self._headers]
+        self.n_averages = np.array([header.n_averages for header in self._headers])
+        self.given = settings  # with the steps that the user left unset
+        self.population: Population | None = None
         self.given_order = np.argsort([header.position for header in self._headers])
         self.nodes = sorted({name for header in headers for name in header.names}, key=natural_order)
         self._number = {name: i for i, name in enumerate(self.nodes)}
@@ -81,6 +100,18 @@ class Study(Sequence[Block], Generic[Chosen]):
         other._settings = settings.with_steps(self.has_areas)
         return other
 
+    def with_population(self, population: Population | None) -> "Study[Chosen]":
+        other = copy.copy(self)
+        other.population = population
+        return other
+
+    def subjects_by_pair(self) -> np.ndarray:
+        """(node, node) how many subjects of the cohort had both in one session."""
+        assert self.population is not None
+        subjects = self.population.subjects
+        sessions = (self.recorded[subjects == subject].astype(np.float32) for subject in np.unique(subjects))
+        return sum((own.T @ own > 0 for own in sessions), np.zeros((len(self.nodes),) * 2, int))
+
     def __len__(self) -> int:
         return len(self._headers)
 
@@ -91,6 +122,13 @@ class Study(Sequence[Block], Generic[Chosen]):
         return self.block(i)
 
     def block(self, i: int, with_folds: bool = False) -> Block:
+        block = self._block(i, with_folds)
+        if (population := self.population) is None:
+            return block
+        correlations = population.correlations[i] if population.correlations else None
+        return replace(block, weight=float(population.weights[i]), correlations=correlations)
+
+    def _block(self, i: int, with_folds: bool) -> Block:
         key = (i, self.settings.normalization)
         if key in self._kept and not (with_folds and self.n_folds[i]):
             return self._kept[key]
@@ -104,9 +142,10 @@ class Study(Sequence[Block], Generic[Chosen]):
         folds *= block.factors[:, :, None] * block.factors.conj()[:, None, :]
         return replace(block, folds=_real_ends(folds), fold_averages=spectrum.fold_averages.values)
 
-    def spectrum(self, i: int) -> xr.Dataset:
-        """The dataset behind block `i`, for what a block does not hold."""
-        return _square(self._spectra[self._headers[i].position])
+    def spectrum(self, i: int, with_lags: bool = False) -> xr.Dataset:
+        """The dataset behind block `i`, for what a block does not hold. Stored spectra read their lags on request."""
+        spectra = self._spectra.with_lags() if with_lags and hasattr(self._spectra, "with_lags") else self._spectra
+        return _square(spectra[self._headers[i].position])
 
     def _numbers(self, i: int) -> np.ndarray:
         return np.array([self._number[name] for name in self._headers[i].names])

@@ -16,6 +16,7 @@ rule stitch_cube:
     params:
         settings=settings_for(StitchSettings),
         skip_unusable=setting("skip_unusable"),
+        subjects=of_study("subjects"),
     run:
         in_worker("estimate_jobs.stitch_cube", input, output, params, log, threads)
 
@@ -36,6 +37,7 @@ rule fit_spectra:
         **scaled_to_input(needs.REFITS),
     params:
         settings=settings_for(EstimateSettings),
+        subjects=of_study("subjects"),
     run:
         in_worker("estimate_jobs.fit_spectra", input, output, params, log, threads)
 
@@ -56,6 +58,7 @@ rule choose_edge_test:
     params:
         given=edge_test_settings,
         tested=lambda wildcards: plan_of(wildcards).config.n_null != 0,
+        subjects=of_study("subjects"),
     run:
         in_worker("statistics_jobs.choose_edge_test", input, output, params, log, threads)
 
@@ -155,5 +158,6 @@ rule estimate_selected:
         **scaled_to_input(needs.REFITS),
     params:
         settings=settings_for(EstimateSettings),
+        subjects=of_study("subjects"),
     run:
         in_worker("selection_job.estimate_selected", input, output, params, log, threads)

@@ -1,12 +1,13 @@
 """How far sessions agree about the pairs that they share."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from spider_core.inference.blocks import Block
+from spider_core.spectra.dataset import scaled
 
 Part = Callable[[np.ndarray], np.ndarray]
 
@@ -43,6 +44,12 @@ def session_agreement(blocks: Sequence[Block], n_nodes: int) -> Agreement:
         _ratio(*imaginary),
         _with_others(blocks, ones, alone, n_nodes, lambda _, rest: np.count_nonzero(rest)).astype(int),
     )
+
+
+def whitened_block(block: Block) -> Block:
+    """Whatever normalisation the method uses, sessions are compared after the one that keeps direction."""
+    factors = block.whitening
+    return replace(block, csd=scaled(block.csd, factors), factors=block.factors * factors, folds=None)
 
 
 def repeating_direction(first: Block, second: Block) -> np.ndarray:

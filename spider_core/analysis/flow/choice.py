@@ -27,6 +27,10 @@ _CLEAR_GAIN = 0.03  # in correlation, before the default penalty is given up
 
 def choose(study: Study[EstimateSettings]) -> Choice:
     settings = study.settings
+    if settings.pooling == "unsigned" and (settings.method == "auto" or settings.penalty == "cv"):
+        penalty = None if settings.penalty == "cv" else settings.penalty
+        reason = "Chose stitch, with shrinkage from held-out subjects, as the areas share no sign."
+        return Choice(settings.model_copy(update={"method": "stitch", "penalty": penalty}), reason)
     if settings.method == "auto":
         return _joint_or_stitch(study)
     choice = estimator_for(study.nodes, settings).choose(study)
@@ -104,6 +108,8 @@ def _joint_or_stitch(study: Study[EstimateSettings]) -> Choice:
     if scores["trial_misfit"] > _HOPELESS:
         return stitch_because("a trial of the joint model misses most of the lagged coupling", scores)
 
+    if study.population:  # one model of all sessions is that of one brain
+        study = study.with_settings(settings := settings.model_copy(update={"pooling": "weighted"}))
     joint = JointModel(study.nodes, settings).choose(study)
     scores |= joint.scores
     if scores["misfit"] > MOST_MISFIT:

@@ -3,6 +3,10 @@
 Surrogates without any coupling would be the wrong null, because an absent edge may still have an indirect path
 beside it. Each resample here takes a random half of every session's folds. It strays from the full estimate as far
 as that strays from the truth, so for an absent edge the size of the difference is a draw from the null.
+
+In a cohort, the error is that of having drawn these subjects. Leaving half of them out would lose pairs, so each
+resample makes every subject count a little more or a little less, and its difference is scaled up. That is the
+multiplier bootstrap, whose variance is the sandwich estimate with subjects as clusters.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -16,6 +20,7 @@ from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.factor import Network
+from spider_core.inference.population.unsigned import spectrum_of
 from spider_core.inference.resolution import beyond_noise, with_less_jump
 from spider_core.inference.stitching import choose_signs, pool
 from spider_core.inference.study import Study
@@ -27,8 +32,17 @@ from spider_core.spectra.dataset import mean_coherence, unpack
 from spider_core.threads import chunks, own_threads, parallel_map
 
 _NUDGE = 0.25  # of the jump: the whole of it could leave no valid spectrum
+FEWEST_SUBJECTS = 3  # of a pair, for a test between them
+_TILT = 0.5  # the share by which a subject's weight changes
 _HELD = 2_000_000  # values of each moment that wait to be summed
 _SPAN = ("edge_span", *EDGE)  # all frequencies, then each band
+
+
+def is_between_subjects(study: Study[EstimateSettings]) -> bool:
+    """Whether edges are tested for the population, and not for these recordings."""
+    if study.population is None or study.settings.pooling not in ("subjects", "unsigned"):
+        return False
+    return study.settings.pooling == "unsigned" or np.triu(study.subjects_by_pair(), 1).max() >= FEWEST_SUBJECTS
 
 
 @own_threads()
@@ -38,7 +52,8 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     The job with resample 0 also measures how far the tapers bias the statistic, and that with resample 1 how far the
     top frequency does.
     """
-    settings, (blocks, folds) = study.settings, _blocks_and_folds(study)
+    settings, population = study.settings, study.population if is_between_subjects(study) else None
+    blocks, folds = _blocks_and_folds(study, with_folds=population is None)
     estimator = estimator_for(study.nodes, settings).for_edge_tests()
 
     bands = usable_bands(settings.bands, study.frequencies[-1]).values()
@@ -47,13 +62,17 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     coherence, jump = _coherence_and_jump(blocks, len(study.nodes), settings)
     whole = estimator.refit_unsmoothed(blocks)
     estimator = estimator.near(whole)
+    # About their own mean, m subjects scatter too little by (m - 1) / m.
+    n_subjects = study.subjects_by_pair() if population else None
+    stretch = None if n_subjects is None else np.sqrt(n_subjects.clip(2) / (n_subjects.clip(2) - 1)) / _TILT
 
     centre = complex_pdc(whole.factor)
 
-    def distance_and_pdc(network: Network) -> tuple[np.ndarray, np.ndarray]:
+    def distance_and_pdc(network: Network, stretch: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """(span, target, source): the squared difference of its complex PDC from that of all the data. And its PDC."""
         distance, magnitude = np.zeros((len(spans), *centre.shape[1:])), np.empty(centre.shape, centre.real.dtype)
         for part, pdc in pdc_in_parts(network.factor):
+            pdc = pdc if stretch is None else centre[part] + stretch * (pdc - centre[part])
             distance += np.tensordot(weights[:, part], np.abs(pdc - centre[part]) ** 2, 1)
             magnitude[part] = np.minimum(np.abs(pdc), 1)
         return distance, magnitude
@@ -65,11 +84,13 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
     if 0 in numbers:
         smoothing = distance_of(lambda block: replace(block, lag_window=np.ones_like(block.lag_window)))
         allowances["smoothing"] = (_SPAN, smoothing)
-    if 1 in numbers and jump.any():
+    if 1 in numbers and jump.any() and settings.pooling != "unsigned":
         allowances["leak"] = (_SPAN, distance_of(lambda block: with_less_jump(block, _NUDGE * jump)) / _NUDGE**2)
 
-    def moments(draw: int) -> tuple[np.ndarray, bool]:
-        rng = np.random.default_rng([seed, draw, 1])
+    def resampled(rng: np.random.Generator) -> Sequence[Block]:
+        if population:
+            tilts = rng.choice([1 - _TILT, 1 + _TILT], population.n_subjects)[population.subjects]
+            return [replace(block, weight=block.weight * tilt) for block, tilt in zip(blocks, tilts, strict=True)]
         chosen = [rng.permutation(len(counts))[: len(counts) // 2] for _, counts in folds]
 
         def half(i: int) -> Block:
@@ -77,8 +98,11 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
             mean = unpack(np.tensordot(counts / counts.sum(), packed, 1))
             return blocks[i].from_part(mean, float(counts.sum()), settings.normalization)
 
-        network = estimator.refit_unsmoothed(LazyBlocks(len(blocks), half))
-        error, pdc = distance_and_pdc(network)
+        return LazyBlocks(len(blocks), half)
+
+    def moments(draw: int) -> tuple[np.ndarray, bool]:
+        network = estimator.refit_unsmoothed(resampled(np.random.default_rng([seed, draw, 1])))
+        error, pdc = distance_and_pdc(network, stretch)
         flow = band_flow(pdc, study.frequencies, spans)
         return np.stack([error, error**2, np.sqrt(flow.clip(0)), flow]), network.converged
 
@@ -100,6 +124,7 @@ def resample_edges(study: Study[EstimateSettings], seed: int, draws: Iterable[in
             "n_failed": n_failed,
             "n_folds": min(study.n_folds),
             "coherence": (EDGE, coherence),
+            **({} if n_subjects is None else {"n_subjects": (EDGE, n_subjects)}),
         },
         attrs={"settings": encode(settings.model_dump())},
     )
@@ -109,18 +134,24 @@ def _coherence_and_jump(
     blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of each pooled pair: the mean squared coherency, and any clear jump at the top frequency."""
+    blocks = [
+        replace(own, csd=spectrum_of(own.correlations.size, len(own.csd))) if own.correlations else own.counted()
+        for own in blocks
+    ]
     cube = pool(blocks, n_nodes, settings, None)
     assert cube.jump is not None
     return mean_coherence(cube.csd), beyond_noise(cube.jump, cube.n_averages)
 
 
-def _blocks_and_folds(study: Study[EstimateSettings]) -> tuple[list[Block], list[tuple[np.ndarray, np.ndarray]]]:
+def _blocks_and_folds(
+    study: Study[EstimateSettings], with_folds: bool
+) -> tuple[list[Block], list[tuple[np.ndarray, np.ndarray]]]:
     """With signs chosen. The folds are packed into a quarter of their room, beside their numbers of averages."""
     signs, blocks, folds = choose_signs(study, len(study.nodes), study.settings), [], []
     for i in range(len(study)):
-        block = study.block(i, with_folds=True)
+        block = study.block(i, with_folds)
         block = block.with_signs(signs[i]) if signs else block
-        assert block.folds is not None and block.fold_averages is not None
-        folds.append(((block.folds.real + block.folds.imag).astype(np.float32), block.fold_averages))
+        if block.folds is not None and block.fold_averages is not None:
+            folds.append(((block.folds.real + block.folds.imag).astype(np.float32), block.fold_averages))
         blocks.append(replace(block, folds=None, fold_averages=None))
     return blocks, folds

@@ -5,12 +5,14 @@ from typing import Any
 import xarray as xr
 
 from spider_core.analysis.flow.choice import choose
-from spider_core.analysis.flow.estimate_dataset import estimate_dataset
+from spider_core.analysis.flow.estimate_dataset import estimate_dataset, with_population
 from spider_core.analysis.flow.noise_floor import noise_floor, with_excess_flow
+from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.inference.estimator import estimator_for
 from spider_core.inference.factor import Network
+from spider_core.inference.population.cohort import as_cohort
 from spider_core.inference.stitching import stitch
-from spider_core.inference.study import Spectra, Study
+from spider_core.inference.study import Chosen, Spectra, Study
 from spider_core.recording.notes import encode, recorded
 from spider_core.settings import EstimateSettings, lists_settings
 from spider_core.threads import own_threads
@@ -19,7 +21,11 @@ from spider_core.threads import own_threads
 @lists_settings(EstimateSettings)
 @own_threads()
 def estimate(
-    spectra: Spectra, method: str = "stitch", penalty: float | str | None = None, **settings: Any
+    spectra: Spectra,
+    method: str = "stitch",
+    penalty: float | str | None = None,
+    subjects: Subjects = None,
+    **settings: Any,
 ) -> xr.Dataset:
     """Who drives whom at each frequency, from sessions that each see some of the nodes.
 
@@ -33,6 +39,9 @@ def estimate(
     penalty : float or "cv", optional
         Of the graphical lasso, in units of coherence. 0 switches regularisation off, "cv" chooses it on held-out
         folds, and None is the method's default.
+    subjects : dict, optional
+        The animal or patient of each session, as in `arrows`. With it, "stitch" estimates the network of the
+        population that they were drawn from. Without it, all sessions are taken to be of one brain.
     **settings
         Any of the keywords below.
     {settings}
@@ -43,7 +52,8 @@ def estimate(
         ``pdc(frequency, target, source)``, the magnitude of informational PDC; ``flow(target, source)`` and
         ``band_flow(band, target, source)`` in nats per sample; ``excess_flow`` and ``band_excess_flow``, the
         same less what sampling noise adds, so about 0 for an absent edge; ``n_sessions(target, source)``, zero where
-        the pair was imputed; ``converged``; and the other diagnostics of docs/formats.md.
+        the pair was imputed; ``converged``; and the other diagnostics of docs/formats.md. The attribute
+        ``population`` says how subjects were pooled.
 
     Examples
     --------
@@ -56,7 +66,14 @@ def estimate(
     >>> bool(flow.sel(source="V1", target="LM") > 20 * flow.sel(source="LM", target="V1"))
     True
     """
-    return estimate_study(Study(spectra, EstimateSettings.checked({"method": method, "penalty": penalty} | settings)))
+    chosen = EstimateSettings.checked({"method": method, "penalty": penalty} | settings)
+    return estimate_study(study_of(spectra, chosen, subjects))
+
+
+def study_of(spectra: Spectra, settings: Chosen, subjects: Subjects) -> Study[Chosen]:
+    """The study, as a cohort if it has subjects."""
+    study = Study(spectra, settings)
+    return as_cohort(study, subject_numbers(study, subjects))
 
 
 def estimate_study(study: Study[EstimateSettings]) -> xr.Dataset:
@@ -73,6 +90,8 @@ def fit_study(study: Study[EstimateSettings], cube: xr.Dataset, with_floor: bool
     result = estimate_dataset(cube, network, choice.settings)
     if floor is not None:
         result = with_excess_flow(result, floor)
+    if study.population and choice.settings.pooling in ("subjects", "unsigned"):
+        result = with_population(result, study)
     if choice.reason is not None:
         result.attrs.update(choice=choice.reason, choice_scores=encode(choice.scores))
     return result, network

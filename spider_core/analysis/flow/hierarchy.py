@@ -8,11 +8,12 @@ import xarray as xr
 from scipy import special
 
 from spider_core.analysis.flow import trophic
-from spider_core.analysis.flow.estimate import settle
-from spider_core.analysis.flow.surrogates import draw_surrogate, n_parts, reversible_sessions
+from spider_core.analysis.flow.estimate import settle, study_of
+from spider_core.analysis.flow.surrogates import Reversals
 from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.errors import InputError
 from spider_core.inference.estimator import estimator_for
+from spider_core.inference.population.cohort import FEWEST_TO_REVERSE
 from spider_core.inference.study import Spectra, Study
 from spider_core.measures.catalogue import measure
 from spider_core.measures.flow import band_coordinates, band_flow, stored_bands, usable_bands
@@ -23,7 +24,8 @@ from spider_core.threads import own_threads, parallel_map
 
 SWEEP_WIDTH = 4.0  # Hz
 _MAX_SWEEP_STEPS = 100
-_FEWEST_PARTS = 6  # 2^5 distinct surrogates, up to reversing everything, are needed for p < 0.05
+_SWAPS = 999  # they need no refit, so their number does not fall with size
+_LEVEL = 0.05
 
 
 @lists_settings(EstimateSettings)
@@ -57,8 +59,8 @@ def hierarchy(
     seed : int
         Seed of the random draws.
     subjects : dict, optional
-        The animal or patient of each session, as in `arrows`. With it, the surrogates reverse whole subjects, so the
-        test speaks of the population, and needs six subjects.
+        The animal or patient of each session, as in `arrows`. With it, the estimate is the population's, and the
+        surrogates reverse whole subjects. With fewer than six, the test speaks of these recordings, and says so.
     **settings
         Any of the keywords below.
     {settings}
@@ -66,9 +68,11 @@ def hierarchy(
     Returns
     -------
     xarray.Dataset
-        ``incoherence(band)`` from 0 (feedforward) to 1 (no hierarchy), with ``z`` and the one-sided ``p_value``;
-        ``level(band, node)``, low for sources; the shares ``feedforward``, ``circulating`` and ``reciprocal``;
-        a sweep over frequency; and a leave-one-node-out jackknife.
+        ``incoherence(band)`` from 0 (feedforward) to 1 (no order), with ``z`` and the one-sided ``p_value`` against
+        no directed coupling; ``order_p_value``, against the same couplings pointing anywhere; ``is_hierarchy``, where
+        both pass after Bonferroni's correction over bands; ``level(band, node)``, low for sources; the shares
+        ``feedforward``, ``circulating`` and ``reciprocal``; a sweep over frequency; and a leave-one-node-out
+        jackknife. The attribute ``scope`` is "population" or "recordings".
 
     Examples
     --------
@@ -82,8 +86,8 @@ def hierarchy(
     'V1'
     """
     test = NullSettings.checked({"null": null, "n_null": n_null, "seed": seed})
-    study = Study(spectra, EstimateSettings.checked({"method": method, "bands": bands} | settings))
-    if subject_numbers(study, subjects) is not None and test.null == "swap":
+    study = study_of(spectra, EstimateSettings.checked({"method": method, "bands": bands} | settings), subjects)
+    if subjects is not None and test.null == "swap":
         raise InputError("The swap null knows no subjects. Use null 'surrogate', or leave out subjects.")
     study, estimate = settle(study)
     draws = None
@@ -111,14 +115,13 @@ def surrogate_incoherence(
     """Incoherence of the numbered surrogates. Each has its own random stream, so jobs can share the work."""
     numbers = list(draws)
     groups = subject_numbers(study, subjects)
-    reversals = reversible_sessions(study, groups) if numbers else []
+    reversals = Reversals.of(study, groups)
     bands = usable_bands(study.settings.bands, study.frequencies[-1])
     observed = study.recorded.T @ study.recorded
     estimator = estimator_for(study.nodes, study.settings)
 
     def rerun(draw: int) -> tuple[np.ndarray, bool]:
-        blocks = draw_surrogate(reversals, np.random.default_rng([seed, draw]), groups)
-        network = estimator.refit(blocks)
+        network = estimator.refit(reversals.draw(np.random.default_rng([seed, draw])))
         flows = _observed_flows(measure(network, "pdc"), study.frequencies, bands, observed)
         return trophic.incoherence(flows), network.converged
 
@@ -130,7 +133,12 @@ def surrogate_incoherence(
             "converged": ("draw", np.array([converged for _, converged in results], bool)),
         },
         {"draw": np.array(numbers, int)},
-        {"content": "surrogates", "n_parts": n_parts(study, groups), "by_subject": int(groups is not None)},
+        {
+            "content": "surrogates",
+            "n_parts": reversals.n_parts,
+            "by_subject": int(reversals.by_subject),
+            "n_subjects": 0 if groups is None else int(groups.max()) + 1,
+        },
     )
 
 
@@ -151,17 +159,21 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
         # Surrogates are solved less precisely, so one that repeats the data may differ a little. It is a tie.
         ties = 1e-12 if surrogates is None else 1e-4
         p_value = (1 + (null <= observed + ties).sum(axis=0)) / (1 + len(null))
-        if surrogates is not None:  # one way of reversing the parts gives the data themselves
-            p_value = p_value.clip(0.5 ** surrogates.attrs["n_parts"])
+        if surrogates is not None:  # reversing none of the parts, or all, gives the data themselves
+            p_value = p_value.clip(0.5 ** (surrogates.attrs["n_parts"] - 1))
         if surrogates is not None and test.n_null is None:
             p_value = _with_fitted_tail(p_value, z, len(null), surrogates.attrs["n_parts"])
     statistics = {"incoherence": observed, "z": z, "p_value": p_value, "null_mean": mean, "null_sd": spread}
     n_bands, by_node = len(bands), ("band", "node")
     left_out = trophic.jackknife(flows[:n_bands])
+    order = _order_p_value(flows[:n_bands], test.seed) if len(null) else np.full(n_bands, np.nan)
+    is_hierarchy = (np.maximum(p_value[:n_bands], order) * n_bands < _LEVEL) & (surrogates is not None)
     result = xr.Dataset(
         {
             **{name: ("band", values[:n_bands]) for name, values in statistics.items()},
             "p_bonferroni": ("band", np.minimum(p_value[:n_bands] * n_bands, 1)),
+            "order_p_value": ("band", order, {"long_name": "against the same couplings pointing anywhere"}),
+            "is_hierarchy": ("band", is_hierarchy),
             "level": (by_node, trophic.levels(flows[:n_bands])),
             **{name: ("band", values) for name, values in trophic.shares(flows[:n_bands]).items()},
             "jackknife_incoherence": (by_node, left_out[0]),
@@ -176,12 +188,19 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
         {
             "content": "hierarchy",
             "n_null": len(null),
+            "scope": "population" if surrogates is not None and surrogates.attrs.get("by_subject") else "recordings",
             "settings": encode(recorded(estimate, "settings", {}) | test.model_dump()),
             **warning_attributes(notices_of(estimate)),
         },
     )
     warn(result, _null_notes(surrogates) if len(null) else [])
     return result
+
+
+def _order_p_value(flows: np.ndarray, seed: int) -> np.ndarray:
+    """Directed coupling alone beats the surrogates. An order must also beat its own couplings, swapped at random."""
+    swapped = trophic.swapped_incoherence(flows, _SWAPS, np.random.default_rng([seed, 2]))
+    return (1 + (swapped <= trophic.incoherence(flows) + 1e-12).sum(axis=0)) / (1 + _SWAPS)
 
 
 def _with_fitted_tail(p_value: np.ndarray, z: np.ndarray, n_draws: int, n_parts: int) -> np.ndarray:
@@ -204,21 +223,20 @@ def _null_notes(surrogates: xr.Dataset | None) -> list[Notice]:
             )
         ]
     notes = []
-    if surrogates.attrs["n_parts"] < _FEWEST_PARTS and surrogates.attrs.get("by_subject"):
+    if 0 < (n_subjects := surrogates.attrs.get("n_subjects", 0)) < FEWEST_TO_REVERSE:
         notes.append(
             Notice(
                 "too_few_subjects",
-                f"With {surrogates.attrs['n_parts']} subject(s), no hierarchy can reach p < 0.05 for the population; "
-                f"that takes {_FEWEST_PARTS}.",
-                "Leave out the subjects to test these recordings alone.",
+                f"With {n_subjects} subject(s), the hierarchy test speaks of these recordings only. A test for the "
+                f"population takes {FEWEST_TO_REVERSE}.",
             )
         )
-    elif surrogates.attrs["n_parts"] < _FEWEST_PARTS:
+    if surrogates.attrs["n_parts"] < FEWEST_TO_REVERSE:
         notes.append(
             Notice(
                 "too_few_folds",
                 f"The surrogates have only {surrogates.attrs['n_parts']} session(s) or fold(s) to reverse, too few "
-                "for any hierarchy to reach p < 0.05.",
+                "to reach p < 0.05. Sessions are reversed whole if they have no folds, or if their directions differ.",
                 "Use cross_spectrum, which keeps folds, or pass more spectra.",
             )
         )

@@ -26,7 +26,9 @@ def noise_floor(study: Study, cube: xr.Dataset, estimator: Estimator, network: N
     top = study.frequencies[-1]
     spans = {"": (0.0, top)} | {f" {name}": span for name, span in usable_bands(study.settings.bands, top).items()}
     floor = xr.DataArray(np.zeros((len(spans), len(study.nodes), len(study.nodes))))
-    if min(study.n_folds) >= 2:
+    if study.settings.pooling == "unsigned":
+        floor.attrs["comment"] = "Equal to flow, as the noise was taken out of each correlation before pooling."
+    elif min(study.n_folds) >= 2:
         # A small network has few edges over which the floor's own noise could average out, and is quick to refit.
         is_small = len(study.nodes) <= _FEW_NODES and min(study.n_folds) >= held_out.MIN_FOLDS
         halves = (held_out.ALTERNATE, held_out.PAIRED) if is_small else (held_out.ALTERNATE,)

@@ -9,15 +9,16 @@ import xarray as xr
 from scipy import special
 
 from spider_core.analysis.comparison import correlation, pair_sets
-from spider_core.analysis.flow.agreement import repeating_direction, session_agreement, shared_direction
+from spider_core.analysis.flow.agreement import repeating_direction, session_agreement, shared_direction, whitened_block
 from spider_core.analysis.flow.confounds import measure_confounds, persistence, reversed_in_time
 from spider_core.analysis.flow.halves import Half, Refitter, fold_halves, seen_in_both, subject_halves
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
+from spider_core.inference.population.unsigned import spectrum_of
 from spider_core.inference.stitching import choose_signs
 from spider_core.inference.study import Study
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import coherency, diagonal, scaled
+from spider_core.spectra.dataset import coherency, diagonal
 from spider_core.threads import parallel_map
 
 # Frequencies times nodes cubed. Beyond it, as with 30 nodes, refits are slow, and one split has pairs enough.
@@ -62,13 +63,15 @@ def _split_half(refitter: Refitter, splits: Sequence[tuple[Half, Half]], has_fol
     splits = splits[:1] if large else splits
     compared = np.array([seen_in_both(study, halves) for halves in splits])
     if not compared.any():
-        return dict.fromkeys(("flow_reliability", "direction_reliability", "direction_p_value"), np.nan)
+        return dict.fromkeys(
+            ("flow_reliability", "direction_reliability", "direction_p_value", "outflow_reliability"), np.nan
+        )
 
     halves = [half for split in splits for half in split]
 
     def refit(i: int) -> tuple[np.ndarray, np.ndarray]:
         # Noise floors are alike in both halves, and would pass for agreement. Strength needs only the first split.
-        if has_folds and i < 2:
+        if has_folds and i < 2 and study.settings.pooling != "unsigned":
             return refitter.flow_and_floor(halves[i])
         flow = refitter.flow(refitter.blocks(halves[i]))
         return flow, np.zeros(flow.shape)
@@ -86,7 +89,9 @@ def _direction(flows: np.ndarray, compared: np.ndarray) -> dict[str, float]:
     # Without a direction, sums and differences of the halves' net flows are alike: an F test, over the effective
     # number of pairs.
     n_pairs = noise.sum() ** 2 / (noise**2).sum()
+    outflows = [(half - half.swapaxes(1, 2)).sum(axis=1) for half in (one, other)]
     return {
+        "outflow_reliability": correlation(*outflows, (compared | compared.swapaxes(1, 2)).any(axis=1)),
         "direction_reliability": float((signal.sum() - noise.sum()) / (signal.sum() + noise.sum())),
         "direction_p_value": float(special.fdtrc(n_pairs, len(one) * n_pairs, signal.sum() / noise.sum())),
     }
@@ -99,13 +104,16 @@ def _compare_sessions(refitter: Refitter, groups: np.ndarray, has_folds: bool) -
     def examine(i: int) -> tuple[Block, Any]:
         block = refitter.block(i, has_folds)
         if not has_folds:
-            return _whitened(block), None
-        (first,), (second,) = held_out.split([block], held_out.ALTERNATE, study.settings.normalization)
+            return whitened_block(block), None
         drift[i] = drift_of(block)
-        return _whitened(block), repeating_direction(_whitened(first), _whitened(second))
+        if block.correlations:
+            return replace(block, csd=spectrum_of(block.correlations.size, len(block.csd)), folds=None), None
+        (first,), (second,) = held_out.split([block], held_out.ALTERNATE, study.settings.normalization)
+        return whitened_block(block), repeating_direction(whitened_block(first), whitened_block(second))
 
     whitened, within = zip(*parallel_map(examine, range(len(study))), strict=True)
     agreement = session_agreement(whitened, len(study.nodes))
+    shared = np.nan if within[0] is None else shared_direction(whitened, within, groups, len(study.nodes))
     by_session = {
         "session_agreement": agreement.by_session,
         "session_directional_agreement": agreement.directional_by_session,
@@ -115,19 +123,13 @@ def _compare_sessions(refitter: Refitter, groups: np.ndarray, has_folds: bool) -
     }
     return xr.Dataset(
         {
-            "shared_direction": shared_direction(whitened, within, groups, len(study.nodes)) if has_folds else np.nan,
+            "shared_direction": shared,
             "agreement": agreement.overall,
             "directional_agreement": agreement.directional,
             **{name: ("session", values[study.given_order]) for name, values in by_session.items()},
         },
         {"session": [study.sessions[i] for i in study.given_order]},
     )
-
-
-def _whitened(block: Block) -> Block:
-    """Whatever normalisation the method uses, sessions are compared after the one that keeps direction."""
-    factors = block.whitening
-    return replace(block, csd=scaled(block.csd, factors), factors=block.factors * factors, folds=None)
 
 
 def drift_of(block: Block) -> tuple[float, float]:

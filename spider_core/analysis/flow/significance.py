@@ -8,9 +8,10 @@ import xarray as xr
 from scipy import special
 
 from spider_core.analysis.flow.choice import choose
-from spider_core.analysis.flow.edge_resamples import resample_edges
-from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.edge_resamples import FEWEST_SUBJECTS, is_between_subjects, resample_edges
+from spider_core.analysis.flow.estimate import settle, study_of
 from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
+from spider_core.analysis.subjects import Subjects
 from spider_core.errors import InputError, listing
 from spider_core.inference import held_out
 from spider_core.inference.estimator import Choice, estimator_class
@@ -22,6 +23,7 @@ from spider_core.recording.notes import encode, notices_of, recorded, warn, warn
 from spider_core.settings import METHODS, EstimateSettings, NullSettings, lists_settings
 from spider_core.threads import own_threads
 
+_LEVEL = 0.05
 FEWEST_RESAMPLES = 10  # fewer give no usable variance
 # Chosen on simulated networks with development seeds, so that strong edges make no false ones.
 _BIAS_ALLOWANCE = 2.0  # times the squared change that sharpening made
@@ -34,7 +36,12 @@ _WEAKEST_RELAY = 0.25  # a margin on that bound, which is not exact beside other
 @lists_settings(EstimateSettings)
 @own_threads()
 def edge_significance(
-    spectra: Spectra, method: str | None = None, n_null: int = 200, seed: int = 0, **settings: Any
+    spectra: Spectra,
+    method: str | None = None,
+    n_null: int = 200,
+    seed: int = 0,
+    subjects: Subjects = None,
+    **settings: Any,
 ) -> xr.Dataset:
     """For each edge, test the null that the source does not drive the target directly, given all other nodes.
 
@@ -47,12 +54,15 @@ def edge_significance(
         One session's spectrum from `cross_spectrum`, a list of them, or a dict by session name. Nodes are matched by
         name.
     method : str, optional
-        As in `estimate`. Default: "auto" if some pair is unseen and no keyword but `bands` is given, else "stitch". The
-        result's attribute ``settings`` records what was used.
+        As in `estimate`. Default: "auto" if some pair is unseen, the test is not between subjects and no keyword but
+        `bands` is given; else "stitch". The result's attribute ``settings`` records what was used.
     n_null : int
         Resamples of the data, at least 10.
     seed : int
         Seed of the random draws.
+    subjects : dict, optional
+        The animal or patient of each session, as in `arrows`. With it, the population's estimate is tested between
+        subjects, at the pairs that three or more have. If no pair has, the test speaks of these recordings.
     **settings
         Any of the keywords below.
     {settings}
@@ -62,8 +72,9 @@ def edge_significance(
     xarray.Dataset
         ``p_value(target, source)`` and ``q_value``, adjusted for the false discovery rate among co-observed pairs
         and, separately, among imputed ones; ``band_p_value`` and ``band_q_value`` for each band; and ``flow`` with
-        its 95% interval, ``flow_low`` to ``flow_high``. ``missing_node`` is true where a node that was never recorded
-        with the source, or never with the target, could explain the edge. Such an edge is not shown to be direct.
+        its 95% interval, ``flow_low`` to ``flow_high``. ``missing_node`` is true where a pair that was never recorded
+        could explain the edge. Only ``direct`` claims that an edge is direct, at a false discovery rate of 5%. The
+        attribute ``scope`` is "population" or "recordings".
 
     Examples
     --------
@@ -77,13 +88,15 @@ def edge_significance(
     (True, False)
     """
     test = NullSettings.checked({"n_null": n_null, "seed": seed})
-    study = Study(spectra, EstimateSettings.checked({"method": method or "stitch"} | settings))
+    study = study_of(spectra, EstimateSettings.checked({"method": method or "stitch"} | settings), subjects)
     if method is None:
         study = study.with_settings(default_test_settings(study, settings))
     if reason := why_untestable(study, test.n_draws()):
         raise InputError(reason)
     study, estimate = settle(study)
-    return summarize_edges(estimate, test, [resample_edges(study, test.seed, range(test.n_draws()))])
+    return summarize_edges(
+        estimate, test, [resample_edges(study, test.seed, range(test.n_draws()))], subjects is not None
+    )
 
 
 def default_test_settings(study: Study[EstimateSettings], given: Mapping[str, Any]) -> EstimateSettings:
@@ -91,7 +104,7 @@ def default_test_settings(study: Study[EstimateSettings], given: Mapping[str, An
     observed = study.recorded.T @ study.recorded
     has_unseen_pairs = bool((~observed & linked_pairs(observed)).any())
     names_a_step = any(name != "bands" for name in given)
-    method = "auto" if has_unseen_pairs and not names_a_step else "stitch"
+    method = "auto" if has_unseen_pairs and not names_a_step and not is_between_subjects(study) else "stitch"
     return study.settings.model_copy(update={"method": method})
 
 
@@ -108,7 +121,7 @@ def study_test_choice(study: Study[EstimateSettings], given: Mapping[str, Any]) 
 def why_untestable(study: Study[EstimateSettings], n_draws: int) -> str | None:
     if METHODS[method := study.settings.method].module and not estimator_class(method).has_one_factor:
         return f"Edges are not tested for the baseline '{method}'. Use another method."
-    if min(study.n_folds) < held_out.MIN_FOLDS:
+    if min(study.n_folds) < held_out.MIN_FOLDS and not is_between_subjects(study):
         return (
             f"Testing edges needs {held_out.MIN_FOLDS} folds in every session. Use cross_spectrum, on at least that "
             "many windows."
@@ -116,12 +129,18 @@ def why_untestable(study: Study[EstimateSettings], n_draws: int) -> str | None:
     return f"Testing edges needs n_null of {FEWEST_RESAMPLES} or more." if n_draws < FEWEST_RESAMPLES else None
 
 
-def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr.Dataset]) -> xr.Dataset:
+def summarize_edges(
+    estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr.Dataset], has_subjects: bool = False
+) -> xr.Dataset:
     n_resamples, n_failed = (sum(int(part[name]) for part in parts) for name in ("n_resamples", "n_failed"))
     error, error_square, root_flow, flow = np.sum([part.sums.values for part in parts], axis=0) / n_resamples
-    freedom = int(parts[0].n_folds) - 1
     off_diagonal = ~np.eye(estimate.sizes["target"], dtype=bool)
-    families = [(estimate.n_sessions.values > 0) & off_diagonal, estimate.imputed.values]
+    if between_subjects := "n_subjects" in parts[0]:
+        tested = off_diagonal & (parts[0].n_subjects.values >= FEWEST_SUBJECTS)
+        freedom, families = (parts[0].n_subjects.values - 1).clip(1), [tested]
+    else:
+        freedom = np.full(off_diagonal.shape, int(parts[0].n_folds) - 1)
+        families = [(estimate.n_sessions.values > 0) & off_diagonal, estimate.imputed.values]
     p_value, q_value = np.ones((2, *error.shape))
     # Sharpening cannot restore long lags. What bias remains is taken to be of the size of the change that it made.
     # A jump at the top frequency leaks into an absent edge at most what a sawtooth of that height would.
@@ -130,7 +149,7 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     discount = (error + 1e-12) / (error + 1e-12 + bias)
     for span, statistic in enumerate(parts[0].statistic.values * discount):
         for family in filter(np.any, families):
-            tail = _tail(statistic[family], error[span][family], error_square[span][family], freedom)
+            tail = _tail(statistic[family], error[span][family], error_square[span][family], freedom[family])
             p_value[span][family], q_value[span][family] = tail, benjamini_hochberg(tail)
 
     # Noise adds to flow, and half-samples have twice as much of it; the square root has a steady spread.
@@ -148,29 +167,42 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
     if not estimator_class(tested_with["method"]).infers_unseen_pairs:
         coherence = np.asarray(parts[0].get("coherence", np.ones(statistic.shape)))
         missing = missing_node(estimate.imputed.values, coherence, statistic)
+    # Sizes of correlations do not add along paths as correlations do, so without signs nothing is called direct.
+    is_unsigned = tested_with.get("pooling") == "unsigned"
+    direct = (q_value[0] < _LEVEL) & ~missing & (not is_unsigned)
+    low = np.minimum((unbiased - margin).clip(0) ** 2, estimate.flow.values)
+    high = np.maximum(highest**2 * estimate.linked.values, estimate.flow.values)
+    if between_subjects:
+        low, high = (np.where(off_diagonal & ~tested, np.nan, bound) for bound in (low, high))
     result = xr.Dataset(
         {
             "p_value": (EDGE, p_value[0]),
             "q_value": (EDGE, q_value[0]),
             "band_p_value": (("band", *EDGE), p_value[1:]),
             "band_q_value": (("band", *EDGE), q_value[1:]),
-            "flow_low": (EDGE, np.minimum((unbiased - margin).clip(0) ** 2, estimate.flow.values), NATS),
-            "flow_high": (
-                EDGE,
-                np.maximum(highest**2 * estimate.linked.values, estimate.flow.values),
-                NATS,
-            ),
-            "missing_node": (EDGE, missing, {"long_name": "a node never recorded with one end could explain it"}),
+            "flow_low": (EDGE, low, NATS),
+            "flow_high": (EDGE, high, NATS),
+            "missing_node": (EDGE, missing, {"long_name": "a pair that was never recorded could explain it"}),
+            "direct": (EDGE, direct, {"long_name": "shown to be direct, given the study's nodes"}),
             **estimate[["flow", "n_sessions", "imputed"]].data_vars,
         },
         band_coordinates(stored_bands(estimate)),
         {
             "content": "edge significance",
+            "scope": "population" if between_subjects else "recordings",
             "settings": encode(tested_with | {"n_null": n_resamples, "seed": test.seed}),
             **warning_attributes(notices_of(estimate)),
         },
     )
     notes = []
+    if has_subjects and not between_subjects:
+        notes.append(
+            Notice(
+                "too_few_subjects",
+                "The edge test speaks of these recordings only. A test for the population takes method 'stitch', and "
+                f"a pair that {FEWEST_SUBJECTS} subjects have.",
+            )
+        )
     if n_failed:
         notes.append(
             Notice(
@@ -189,12 +221,21 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
                 "Lengthen window, or lower time_bandwidth.",
             )
         )
-    if n_marked := int((missing & (q_value[0] < 0.05)).sum()):
+    if is_unsigned and (q_value[0] < _LEVEL).any():
+        notes.append(
+            Notice(
+                "not_shown_direct",
+                "The areas were pooled without their signs, so part of an indirect path can be left as a significant "
+                "edge.",
+                "Do not call these edges direct.",
+            )
+        )
+    if n_marked := int((missing & (q_value[0] < _LEVEL)).sum()):
         notes.append(
             Notice(
                 "missing_node",
-                f"{n_marked} significant edge(s) could be explained by a node that was never recorded with one of "
-                "their ends, and are marked in `missing_node`.",
+                f"{n_marked} significant edge(s) could be explained by nodes that were never recorded together, "
+                "and are marked in `missing_node`.",
                 "Do not call them direct; to find out, record those nodes together.",
             )
         )
@@ -203,23 +244,22 @@ def summarize_edges(estimate: xr.Dataset, test: NullSettings, parts: Sequence[xr
 
 
 def missing_node(unseen: np.ndarray, coherence: np.ndarray, strength: np.ndarray) -> np.ndarray:
-    """Edges that a third node could explain, as it was never recorded with one end and may be coupled to the other.
+    """Edges that an unseen pair could explain, as one of its nodes is or may be coupled to each end.
 
-    A path through a node is no stronger than its weaker half. So a third node is ruled out only by a recorded
-    `coherence` with the other end that is far below the edge's `strength`. Both are squares.
+    A path is no stronger than the product of its links, and an unseen link may have any strength. So it is ruled out
+    only by recorded `coherence` with the ends that is far below the edge's `strength`. Both are squares.
     """
-    possible = np.where(unseen, 1.0, coherence)
-    strongest = np.array([possible[own].max(axis=0, initial=-1) for own in unseen])
-    return unseen | (
-        (np.maximum(strongest, strongest.T) >= _WEAKEST_RELAY * strength) & ~np.eye(len(unseen), dtype=bool)
-    )
+    possible = np.where(unseen | np.eye(len(unseen), dtype=bool), 1.0, coherence)
+    across_gap = np.array([possible[own].max(axis=0, initial=0) for own in unseen])
+    strongest = np.array([(own[:, None] * across_gap).max(axis=0) for own in possible])
+    return unseen | ((strongest > _WEAKEST_RELAY * strength) & ~np.eye(len(unseen), dtype=bool))
 
 
-def _tail(statistic: np.ndarray, mean: np.ndarray, mean_square: np.ndarray, freedom: int) -> np.ndarray:
+def _tail(statistic: np.ndarray, mean: np.ndarray, mean_square: np.ndarray, freedom: np.ndarray) -> np.ndarray:
     """From the F distribution that matches the resamples, as counting them could not give small enough values.
 
     The statistic is a sum of squares over some effective number of frequencies, and its mean is itself estimated
-    from only `freedom` + 1 folds. That number is noisy for one edge, so the family's median caps it.
+    from only `freedom` + 1 folds or subjects. That number is noisy for one edge, so the family's median caps it.
     """
     # Half-samples all have the same size, so their squares vary less than those of Gaussian draws, by this factor.
     variance = (mean_square - mean**2).clip(1e-300)

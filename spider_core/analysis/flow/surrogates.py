@@ -3,19 +3,28 @@
 Without directed coupling, the cross-spectrum of whitened nodes is real, and its estimate is as likely as its own
 conjugate. Conjugating parts of the data at random therefore keeps each node's spectrum and all zero-lag coupling,
 and gives studies that are as likely as the one observed.
+
+The question is always whether the sessions, or the subjects, share a direction. So what is a session's own must be
+reversed with it as a whole. Only sessions that clearly agree have nothing of their own but noise, and then their folds
+can be reversed one by one, which lets a few sessions reach a small p-value.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spider_core.analysis.flow.agreement import repeating_direction, shared_direction, whitened_block
+from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
 from spider_core.inference.normalization import causal_half
+from spider_core.inference.population.cohort import FEWEST_TO_REVERSE
+from spider_core.inference.stitching import with_chosen_signs
 from spider_core.inference.study import Study
 from spider_core.spectra.dataset import diagonal, scaled
 
-# From this many sessions on, whole sessions are conjugated, so that differences between them count as noise.
+# From this many sessions on, reversing them whole gives surrogates enough, and their folds need not be held.
 MANY_SESSIONS = 12
+_UNRELATED = 0.5  # sessions that share less of their lagged coupling are always reversed whole
 
 
 @dataclass(frozen=True)
@@ -27,29 +36,60 @@ class Reversible:
     filter_errors: np.ndarray  # (part, frequency, node): each part's pull on the whitening filter's phase
 
 
-def n_parts(study: Study, subjects: np.ndarray | None = None) -> int:
-    """How many subjects, sessions or folds are conjugated independently. `subjects` numbers each session's."""
-    if subjects is not None:
-        return int(subjects.max()) + 1
-    return len(study) if len(study) >= MANY_SESSIONS else sum(max(count, 1) for count in study.n_folds)
+@dataclass(frozen=True)
+class Reversals:
+    """The parts of a study that a surrogate reverses independently."""
+
+    sessions: list[Reversible]
+    groups: np.ndarray  # (session,) its subject, or else itself
+    by_subject: bool
+    chance_of_whole: float  # that a session is reversed as one, and not fold by fold
+
+    @classmethod
+    def of(cls, study: Study, subjects: np.ndarray | None) -> "Reversals":
+        by_subject = subjects is not None and subjects.max() + 1 >= FEWEST_TO_REVERSE
+        groups = subjects if by_subject and subjects is not None else np.arange(len(study))
+        is_whole = by_subject or len(study) >= MANY_SESSIONS or study.settings.pooling == "unsigned"
+        chance = 1.0 if is_whole else float(np.clip((1 - _shared_direction(study)) / (1 - _UNRELATED), 0, 1))
+        return cls([_split(study.block(i, chance < 1)) for i in range(len(study))], groups, bool(by_subject), chance)
+
+    @property
+    def n_parts(self) -> int:
+        if self.chance_of_whole == 1:
+            return int(self.groups.max()) + 1
+        return sum(len(session.imaginary_parts) for session in self.sessions)
+
+    def draw(self, rng: np.random.Generator) -> list[Block]:
+        while True:
+            of_groups = rng.choice([-1.0, 1.0], self.groups.max() + 1)[self.groups]
+            signs = [
+                np.full(len(own.imaginary_parts), sign)
+                if rng.random() < self.chance_of_whole
+                else rng.choice([-1.0, 1.0], len(own.imaginary_parts))
+                for own, sign in zip(self.sessions, of_groups, strict=True)
+            ]
+            # Reversing all or none repeats the data. The least p-value counts those two ways, so they are not drawn.
+            if self.chance_of_whole < 1 or self.n_parts < FEWEST_TO_REVERSE or np.ptp(of_groups):
+                return [_reversed(session, own) for session, own in zip(self.sessions, signs, strict=True)]
 
 
-def reversible_sessions(study: Study, subjects: np.ndarray | None = None) -> list[Reversible]:
-    with_folds = subjects is None and len(study) < MANY_SESSIONS
-    return [_split(study.block(i, with_folds)) for i in range(len(study))]
+def _shared_direction(study: Study) -> float:
+    """As in the verdict. It is 1 where sessions cannot be compared, as nothing then shows that they differ."""
+    if len(study) == 1 or min(study.n_folds) < held_out.MIN_FOLDS:
+        return 1.0
+    blocks = with_chosen_signs([study.block(i, True) for i in range(len(study))], len(study.nodes), study.settings)
+    halves = zip(*held_out.split(blocks, held_out.ALTERNATE, study.settings.normalization), strict=True)
+    within = [repeating_direction(whitened_block(one), whitened_block(other)) for one, other in halves]
+    shared = shared_direction(list(map(whitened_block, blocks)), within, np.arange(len(study)), len(study.nodes))
+    return 1.0 if np.isnan(shared) else shared
 
 
-def draw_surrogate(
-    sessions: list[Reversible], rng: np.random.Generator, subjects: np.ndarray | None = None
-) -> list[Block]:
-    blocks = []
-    shared = None if subjects is None else rng.choice([-1.0, 1.0], (subjects.max() + 1, 1))[subjects]
-    for i, session in enumerate(sessions):
-        signs = rng.choice([-1.0, 1.0], len(session.imaginary_parts)) if shared is None else shared[i]
-        csd = session.real + 1j * np.tensordot(signs, session.imaginary_parts, 1)
-        phases = session.phases.conj() * np.exp(-1j * np.tensordot(signs, session.filter_errors, 1))
-        blocks.append(replace(session.block, csd=scaled(csd, phases)))
-    return blocks
+def _reversed(session: Reversible, signs: np.ndarray) -> Block:
+    if correlations := session.block.correlations:
+        return session.block if signs[0] > 0 else replace(session.block, correlations=correlations.reversed_in_time())
+    csd = session.real + 1j * np.tensordot(signs, session.imaginary_parts, 1)
+    phases = session.phases.conj() * np.exp(-1j * np.tensordot(signs, session.filter_errors, 1))
+    return replace(session.block, csd=scaled(csd, phases))
 
 
 def _split(block: Block) -> Reversible:

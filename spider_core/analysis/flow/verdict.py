@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from spider_core.analysis.flow.confounds import CONFOUNDS, PERSISTS, TURNS_OVER
-from spider_core.analysis.flow.estimate import settle
+from spider_core.analysis.flow.estimate import settle, study_of
 from spider_core.analysis.flow.reliability import measure_reliability
 from spider_core.analysis.subjects import Subjects, subject_numbers
 from spider_core.errors import listing
@@ -50,8 +50,8 @@ def verdict(
     seed : int
         Seed of the random draws.
     subjects : dict, optional
-        The animal or patient of each session, as in `arrows`. With it, the halves that are compared hold different
-        subjects. Without it, they hold different stretches of every session.
+        The animal or patient of each session, as in `arrows`. With it, the estimate is the population's, and the halves
+        that are compared hold different subjects. Without it, they hold different stretches of every session.
     **settings
         Any of the keywords below.
     {settings}
@@ -59,9 +59,9 @@ def verdict(
     Returns
     -------
     xarray.Dataset
-        ``direction_supported``; the split-half ``flow_reliability`` and ``direction_reliability``; ``agreement``
-        between sessions, and ``outlier(session)``; ``drift(session)`` with its ``drift_p_value``;
-        ``imputation_r`` of hidden pairs; and
+        ``direction_supported``; the split-half ``flow_reliability``, ``direction_reliability`` and, of each node's net
+        outflow, ``outflow_reliability``; ``agreement`` between sessions, and ``outlier(session)``; ``drift(session)``
+        with its ``drift_p_value``; ``imputation_r`` of hidden pairs; and
         ``confounded(confound)`` and ``reversal_persistence``, which say whether the direction comes from the way of
         recording. The attribute ``summary`` gives the conclusion, and ``findings`` the details as JSON.
 
@@ -76,9 +76,7 @@ def verdict(
     True
     """
     test = NullSettings.checked({"seed": seed})
-    study = Study(spectra, EstimateSettings.checked({"method": method} | settings))
-    subject_numbers(study, subjects)  # refuses bad labels before the estimate is made
-    study, estimate = settle(study)
+    study, estimate = settle(study_of(spectra, EstimateSettings.checked({"method": method} | settings), subjects))
     return judge(study, estimate, test.seed, subjects)
 
 
@@ -156,7 +154,10 @@ def _direction(found: xr.Dataset) -> Finding:
     units = "subjects" if by_subject else "sessions"
     halves = f"Net flow has a split-half reliability of {r:.2f}" + (" between subjects" if by_subject else "")
     if r < WEAK or found.direction_p_value > 0.05:
-        return Finding("Direction", "poor", f"Not reproducible. {halves}, which is too low or could be chance.")
+        text = f"Not reproducible. {halves}, which is too low or could be chance."
+        if (by_node := float(found.get("outflow_reliability", np.nan))) >= WEAK and by_subject:
+            text += f" Each node's net outflow, which sums its pairs, correlates at r = {by_node:.2f}."
+        return Finding("Direction", "poor", text)
     if shared < _SHARED:
         return Finding(
             "Direction",
@@ -164,6 +165,8 @@ def _direction(found: xr.Dataset) -> Finding:
             f"Not reproducible between {units}. {halves}, but {units} that saw the same pairs share only "
             f"{max(shared, 0):.0%} of the lagged coupling that repeats within them.",
         )
+    if np.isnan(shared) and by_subject:
+        return Finding("Direction", _grade(r), f"{halves}.")
     if np.isnan(shared):
         return Finding("Direction", _grade(r), f"{halves}. No second session could confirm it.")
     return Finding("Direction", _grade(r), f"{halves}, and {units} share {shared:.0%} of the lagged coupling.")

@@ -5,11 +5,11 @@ from typing import Any
 
 import xarray as xr
 
-from spider_core.analysis.flow.estimate import fit_study
+from spider_core.analysis.flow.estimate import fit_study, study_of
+from spider_core.analysis.subjects import Subjects
 from spider_core.errors import InputError
 from spider_core.inference.stitched import Completed, Stitched
 from spider_core.inference.stitching import stitch
-from spider_core.inference.study import Study
 from spider_core.io.storage import load, save
 from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.recording.notes import encode, recorded
@@ -42,16 +42,20 @@ def with_origin(dataset: xr.Dataset, parent: Mapping[Any, Any]) -> xr.Dataset:
     return dataset.assign_attrs({key: parent[key] for key in keys if key in parent})
 
 
-def stitch_cube(spectra: Sequence[str], settings: Values, skip_unusable: bool, cube: str) -> None:
+def stitch_cube(
+    spectra: Sequence[str], settings: Values, skip_unusable: bool, cube: str, subjects: Subjects = None
+) -> None:
     stored, origin = usable_spectra(spectra, with_folds=False)
     if not skip_unusable and (skipped := recorded(origin, "skipped")):
         raise InputError("\n".join(f"Session {name}: {reason}" for name, reason in skipped.items()))
-    save(with_origin(stitch(Study(stored, StitchSettings.checked(settings))), origin), cube)
+    save(with_origin(stitch(study_of(stored, StitchSettings.checked(settings), subjects)), origin), cube)
 
 
-def fit_spectra(spectra: Sequence[str], cube: str, settings: Values, flow: str, repaired: str) -> None:
+def fit_spectra(
+    spectra: Sequence[str], cube: str, settings: Values, flow: str, repaired: str, subjects: Subjects = None
+) -> None:
     stored, origin = usable_spectra(spectra, with_folds=True)
-    study, pooled = Study(stored, EstimateSettings.checked(settings)), load(cube)
+    study, pooled = study_of(stored, EstimateSettings.checked(settings), subjects), load(cube)
     if study.settings.completion == "likelihood":  # which reads the sessions themselves
         pooled = pooled.drop_vars("csd")
     estimate, network = fit_study(study, pooled)

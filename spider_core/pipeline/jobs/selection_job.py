@@ -5,6 +5,7 @@ from typing import Any
 
 from spider_core.analysis.flow.estimate import estimate
 from spider_core.analysis.selection import select_sessions, selected_spectra
+from spider_core.analysis.subjects import Subjects
 from spider_core.io.storage import load, save
 from spider_core.io.tables import write_result_table
 from spider_core.pipeline.jobs.estimate_jobs import usable_spectra, with_origin
@@ -25,6 +26,8 @@ def write_selection(
     write_result_table(table, ["session", "similarity", "kept", "nodes_kept", "reason", "simulated"], rows)
 
 
-def estimate_selected(spectra: Sequence[str], selection: str, settings: Mapping[str, Any], flow: str) -> None:
+def estimate_selected(
+    spectra: Sequence[str], selection: str, settings: Mapping[str, Any], flow: str, subjects: Subjects = None
+) -> None:
     stored, origin = usable_spectra(spectra, with_folds=True)
-    save(with_origin(estimate(selected_spectra(stored, load(selection)), **settings), origin), flow)
+    save(with_origin(estimate(selected_spectra(stored, load(selection)), subjects=subjects, **settings), origin), flow)

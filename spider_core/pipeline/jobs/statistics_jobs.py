@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from spider_core.analysis.flow.edge_resamples import resample_edges
-from spider_core.analysis.flow.estimate import settled_settings
+from spider_core.analysis.flow.estimate import settled_settings, study_of
 from spider_core.analysis.flow.hierarchy import summarize_hierarchy, surrogate_incoherence
 from spider_core.analysis.flow.significance import study_test_choice, summarize_edges, why_untestable
 from spider_core.analysis.flow.verdict import judge
@@ -19,14 +19,16 @@ from spider_core.recording.notes import encode
 from spider_core.settings import EstimateSettings, NullSettings
 
 
-def _study(spectra: Sequence[str], flow: str) -> Study[EstimateSettings]:
+def _study(spectra: Sequence[str], flow: str, subjects: Subjects) -> Study[EstimateSettings]:
     """The study with the very method that made `flow`."""
-    return Study(usable_spectra(spectra, with_folds=True)[0], settled_settings(read_attributes(flow)))
+    return study_of(usable_spectra(spectra, with_folds=True)[0], settled_settings(read_attributes(flow)), subjects)
 
 
-def choose_edge_test(spectra: Sequence[str], flow: str, given: Values, tested: bool, edge_test: str) -> None:
+def choose_edge_test(
+    spectra: Sequence[str], flow: str, given: Values, tested: bool, edge_test: str, subjects: Subjects = None
+) -> None:
     """The settings of the edge test, chosen once for all the jobs that resample. `given` are the user's own."""
-    study = _study(spectra, flow)
+    study = _study(spectra, flow, subjects)
     choice = study_test_choice(study, given) if tested else Choice(study.settings)
     attributes = {
         "content": "edge test",
@@ -46,7 +48,7 @@ def draw_surrogates(
     surrogates: str,
 ) -> None:
     """This job's share, given as (job, number of jobs), of the draws for the hierarchy and for the edges."""
-    test, study = NullSettings.checked(settings), _study(spectra, flow)
+    test, study = NullSettings.checked(settings), _study(spectra, flow, subjects)
     size = len(study.nodes), len(study.frequencies)
     draws = range(share[0], test.n_draws(*size), share[1])
     result = surrogate_incoherence(study, test.seed, draws if test.null == "surrogate" else (), subjects)
@@ -64,7 +66,7 @@ def draw_surrogates(
 
 def judge_study(spectra: Sequence[str], flow: str, seed: int, subjects: Subjects, verdict: str) -> None:
     estimate = load(flow)
-    save(with_origin(judge(_study(spectra, flow), estimate, seed, subjects), estimate.attrs), verdict)
+    save(with_origin(judge(_study(spectra, flow, subjects), estimate, seed, subjects), estimate.attrs), verdict)
 
 
 def write_tables(
@@ -83,6 +85,9 @@ def write_tables(
     if "untested" in parts[0].attrs:
         tests = xr.Dataset(attrs={"content": "edge significance", "untested": parts[0].attrs["untested"]})
     else:
-        tests = summarize_edges(estimate, test, parts).assign_attrs(choice=parts[0].attrs.get("choice", ""))
+        has_subjects = bool(parts[0].attrs.get("n_subjects"))
+        tests = summarize_edges(estimate, test, parts, has_subjects).assign_attrs(
+            choice=parts[0].attrs.get("choice", "")
+        )
     save(with_origin(tests, estimate.attrs), significance)
     write_edges(estimate, tests, load(arrows) if arrows else xr.Dataset(), edges)
