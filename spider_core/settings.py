@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, get_ar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
+from spider_core import shortcuts
 from spider_core.errors import InputError, suggestion
 
 DEFAULT_BANDS = {
@@ -308,11 +309,6 @@ class EstimateSettings(StitchSettings):
         return self
 
 
-# For time: 200 up to about 7 nodes at 129 frequencies, 80 up to 20 nodes, 40 up to 90.
-_DEFAULT_DRAWS = {5e4: 200, 1e6: 80, 1e8: 40}
-_FEWEST_DRAWS, _MOST_RESAMPLES = 16, 50
-
-
 class NullSettings(Settings):
     """Significance"""
 
@@ -330,15 +326,11 @@ class NullSettings(Settings):
 
     def n_draws(self, n_nodes: int = 0, n_frequencies: int = 0) -> int:
         """How many surrogates to draw, for a study of this size."""
-        if self.n_null is not None:
-            return self.n_null
-        work = n_frequencies * n_nodes**3  # what a refit's time follows
-        return next((count for most, count in _DEFAULT_DRAWS.items() if work <= most), _FEWEST_DRAWS)
+        return shortcuts.default_draws(n_nodes, n_frequencies) if self.n_null is None else self.n_null
 
     def n_resamples(self, n_nodes: int, n_frequencies: int) -> int:
-        """How many of those also serve the edge test, which needs only their mean and variance."""
-        draws = self.n_draws(n_nodes, n_frequencies)
-        return draws if self.n_null is not None else min(draws * 5 // 8, _MOST_RESAMPLES)
+        """How many resamples the edge test gets."""
+        return shortcuts.default_resamples(n_nodes, n_frequencies) if self.n_null is None else self.n_null
 
 
 class SelectionSettings(Settings):

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from spider_core import shortcuts
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import Choice, Estimator
 from spider_core.inference.factor import Factor, Network
@@ -22,8 +23,6 @@ from spider_core.threads import matrix_chunks, own_threads, parallel_map
 
 _TOLERANCE = 1e-4
 _REFIT_TOLERANCE = 1e-3  # far below the sampling error of any resample
-_MANY_NODES = 32  # beyond which a resample's factor is taken to first order, for time
-_VERY_MANY_NODES = 100  # beyond which the likelihood, with its priors, gives a cube that is smooth in frequency
 _ILL_CONDITIONED = 1e5  # folds are stored in single precision, of which this leaves two digits
 _SINGULAR = 1e-7  # an eigenvalue of coherency at the rounding error of single precision
 # Conventions: a squared difference of coherency, beyond this many times its sampling variance.
@@ -57,7 +56,7 @@ class Stitched(Estimator):
         if self.settings.completion != "likelihood":
             return repair(cube, self.settings), None
         blocks = _counted(signed_blocks(study, cube))
-        found = self._by_likelihood(blocks)
+        found = self._by_likelihood(blocks, is_refit=False)
         found = replace(found, inconsistent=found.inconsistent or not all(_fits(block, found.csd) for block in blocks))
         return repaired_dataset(cube, found, self.settings), found.solution
 
@@ -72,12 +71,12 @@ class Stitched(Estimator):
             return self._by_likelihood(blocks)
         return repair_cube(pool(blocks, n_nodes, self.settings, None), self.settings, _REFIT_TOLERANCE)
 
-    def _by_likelihood(self, blocks: Sequence[Block]) -> Repaired:
+    def _by_likelihood(self, blocks: Sequence[Block], is_refit: bool = True) -> Repaired:
         from spider_core.inference.wishart.whole_cube import most_likely_cube  # numba is slow to load
 
         size = len(self.nodes)
         near = self.start.likelihood if self.start else None
-        found = most_likely_cube(blocks, size, self.settings, near)
+        found = most_likely_cube(blocks, size, self.settings, near, is_refit)
         if not self.settings.penalty:
             return found
         whole = Cube(found.csd, np.ones((size, size), int), np.full((size, size), np.inf))
@@ -86,9 +85,11 @@ class Stitched(Estimator):
 
     def refit(self, blocks: Sequence[Block]) -> Network:
         repaired = self.completed(blocks)
-        if self.start and len(self.nodes) > _MANY_NODES:
+        if self.start and shortcuts.takes("first_order_resamples", len(self.nodes)):
             factor = nudged(self.start.factor, repaired.csd)
-        elif len(self.nodes) > _VERY_MANY_NODES and repaired.solution and self.settings.penalty is None:
+        elif (
+            shortcuts.takes("half_grid_refits", len(self.nodes)) and repaired.solution and self.settings.penalty is None
+        ):
             factor = smooth_factor(repaired.csd, _REFIT_TOLERANCE)
         else:
             factor = wilson(repaired.csd, _REFIT_TOLERANCE)

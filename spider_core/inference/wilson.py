@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
+from spider_core import shortcuts
 from spider_core.inference.factor import Factor
 from spider_core.inference.normalization import causal_half
 from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, real_product, scaled
 from spider_core.threads import chunks, matrix_chunks, own_threads, parallel_map
 
-_GUESS_ORDER = 8  # these three change only the speed
+_GUESS_ORDER = 8  # these four change only the speed
 _NEAR, _WITHIN_REACH = 0.02, 0.75
 _MANY_NODES = 32
 _ROUGH = 1e-4  # a tolerance from which many nodes are solved in single precision, in half the time and memory
@@ -28,8 +29,9 @@ def wilson(csd: np.ndarray, tolerance: float = 1e-9, max_iterations: int = 60) -
     n_frequencies, size, _ = csd.shape
     parts = matrix_chunks(n_frequencies, size)
     gain = np.exp(np.log(diagonal(csd)).mean(axis=0) / 2)
+    is_rough = tolerance >= _ROUGH and shortcuts.takes("rough_refits", size)
     # With conj(S) = root^H root and conj(S)^-1 = factor factor^H, root @ factor is unitary at the solution.
-    root = np.empty(csd.shape, np.complex64 if size > _MANY_NODES and tolerance >= _ROUGH else complex)
+    root = np.empty(csd.shape, np.complex64 if is_rough else complex)
     factor, error = _first_guess(csd, gain, root.dtype), np.empty_like(root)
     identity = np.eye(size, dtype=root.real.dtype)
     is_inner = np.arange(n_frequencies) % (n_frequencies - 1) > 0

@@ -9,7 +9,10 @@ from spider_core.measures.flow import band_flow
 from spider_core.simulate.populations import theta_hierarchy
 from tests.helpers import warnings_of
 from tests.known_models import MODELS, exact_blocks, simulated_blocks
-from tests.simulators.scenarios import observe, resonators
+from tests.simulators.individuals import directed_graph, record
+from tests.simulators.scenarios import observe, resonators, sparse_graph
+
+WHOLE = {"all": (0, 16)}
 
 
 def network(size, edges):
@@ -90,4 +93,26 @@ def test_a_spectrum_without_folds_cannot_be_significant_and_says_so():
 def test_subjects_are_the_unit_of_the_null(rng):
     spectra = observe(resonators(5, rng, 32, coupling=0.3), [range(5)] * 8, 1500, rng, 32)
     eight, two = (sp.hierarchy(spectra, {"all": (0, 16)}, n_null=39, subjects=np.arange(8) % count) for count in (8, 2))
-    assert eight.p_value.item() <= 0.05 < 0.15 < two.p_value.item() and "2 subject(s)" in two.attrs["warnings"]
+    assert eight.p_value.item() <= 0.05 and eight.scope == "population"
+    assert two.p_value.item() <= 0.05 and two.scope == "recordings" and "2 subject(s)" in two.attrs["warnings"]
+
+
+@pytest.mark.parametrize("n_sessions", [4, 11])
+def test_sessions_of_unrelated_networks_share_no_direction(n_sessions, rng):
+    studies = [[record(sparse_graph(5, rng), range(5), rng, 20) for _ in range(n_sessions)] for _ in range(5)]
+    assert sum(sp.hierarchy(own, WHOLE, n_null=19).p_value.item() <= 0.05 for own in studies) <= 1
+
+
+def test_only_an_order_is_a_hierarchy(rng):
+    found = {}
+    for ordered in (True, False):
+        spectra = [record(directed_graph(12, rng, ordered), range(12), rng, 120) for _ in range(4)]
+        found[ordered] = xr.concat([sp.hierarchy(own, WHOLE, n_null=24) for own in spectra], "study")
+    assert found[True].is_hierarchy.sum() >= 3 and found[False].is_hierarchy.sum() <= 1
+    assert (found[False].p_value < 0.05).sum() >= 3  # directed coupling alone passes the first test
+
+
+def test_an_uncalibrated_or_skipped_test_shows_no_hierarchy(rng):
+    spectrum = record(directed_graph(12, rng, ordered=True), range(12), rng, 120)
+    assert not sp.hierarchy(spectrum, WHOLE, null="swap").is_hierarchy
+    assert not sp.hierarchy(spectrum, WHOLE, n_null=0).is_hierarchy

@@ -54,7 +54,7 @@ def test_nested_sessions_give_andersons_closed_form(monkeypatch):
     """The shared nodes are pooled, and the others keep the regression of the only session that saw them."""
     monkeypatch.setattr(whole_cube, "_TOLERANCE", 1e-9)
     whole, part = blocks = blocks_of(simulated([range(4), range(2)], n_samples=20_000))
-    found = most_likely_cube(blocks, 4, EstimateSettings(penalty=0).with_steps(False)).csd
+    found = most_likely_cube(blocks, 4, EstimateSettings(penalty=0).with_steps(False), is_refit=False).csd
     shared = (whole.csd[:, :2, :2] + part.csd) / 2
     regression = whole.csd[:, :, :2] @ np.linalg.inv(whole.csd[:, :2, :2])
     expected = whole.csd + regression @ (shared - whole.csd[:, :2, :2]) @ regression.conj().swapaxes(1, 2)

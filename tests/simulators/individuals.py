@@ -54,7 +54,7 @@ def uncoupled(size: int) -> Var:
 
 
 def directed_graph(size: int, rng: np.random.Generator, ordered: bool) -> Var:
-    """Three or four levels, with couplings between neighbouring ones. They all point up, or else each points anywhere."""
+    """Levels of three nodes, coupled to the next. All couplings point up, or else each points anywhere."""
     level = np.arange(size) // 3
     upward = (level[:, None] == level + 1) & (rng.random((size, size)) < 0.9)
     turned = upward & (rng.random((size, size)) < (0 if ordered else 0.5))

@@ -68,6 +68,26 @@ def shared_direction(blocks: Sequence[Block], within: Sequence[np.ndarray], grou
     return float(np.clip(_ratio(_products(blocks, np.imag, groups, n_nodes).sum(), np.asarray(expected)), -1, 1))
 
 
+def difference_of_direction(first: Sequence[Block], second: Sequence[Block], n_nodes: int) -> float:
+    """In standard errors: how far each session's imaginary cross-spectrum departs from the others' in both its halves.
+
+    Where sessions are alike, the departures of the two halves are independent noise. 0 if no pair is shared.
+    """
+    alone = np.arange(len(first))
+    counts = dict(_of_others(first, [np.ones(block.csd.shape[1:]) for block in first], alone, n_nodes))
+
+    def departures(half: Sequence[Block]) -> list[np.ndarray]:
+        others = _of_others(half, [block.csd.imag for block in half], alone, n_nodes)
+        return [np.triu(counts[i] > 0, 1) * (half[i].csd.imag - rest / counts[i].clip(1)) for i, rest in others]
+
+    total = variance = 0.0
+    for i, (one, other) in enumerate(zip(departures(first), departures(second), strict=True)):
+        # Tapers make neighbouring frequencies alike, and m sessions have only m - 1 independent departures.
+        repeats = len(one) / (first[i].lag_window ** 2).sum() * (1 + 1 / counts[i].clip(1))
+        total, variance = total + (one * other).sum(), variance + (repeats * (one * other) ** 2).sum()
+    return float(total / np.sqrt(variance + 1e-300))
+
+
 def _inner(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.triu((first * second.conj()).real.sum(axis=0, dtype=float), 1)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from spider_core import shortcuts
 from spider_core.analysis.flow.stored_factor import factor_coordinates
 from spider_core.inference.factor import Network
 from spider_core.inference.stitching import linked_pairs
@@ -39,6 +40,7 @@ def estimate_dataset(cube: xr.Dataset, network: Network, settings: EstimateSetti
             "content": "estimate",
             "method": settings.method,
             "settings": encode(settings.model_dump()),
+            "shortcuts": encode(shortcuts.taken(len(nodes))),
             **warning_attributes(notices_of(cube)),
         },
     )

@@ -120,8 +120,8 @@ def surrogate_incoherence(
     observed = study.recorded.T @ study.recorded
     estimator = estimator_for(study.nodes, study.settings)
 
-    def rerun(draw: int) -> tuple[np.ndarray, bool]:
-        network = estimator.refit(reversals.draw(np.random.default_rng([seed, draw])))
+    def rerun(draw: int | None) -> tuple[np.ndarray, bool]:
+        network = estimator.refit(study if draw is None else reversals.draw(np.random.default_rng([seed, draw])))
         flows = _observed_flows(measure(network, "pdc"), study.frequencies, bands, observed)
         return trophic.incoherence(flows), network.converged
 
@@ -131,6 +131,8 @@ def surrogate_incoherence(
         {
             "incoherence": (("draw", "span"), np.reshape([values for values, _ in results], (-1, n_spans))),
             "converged": ("draw", np.array([converged for _, converged in results], bool)),
+            # Surrogates are solved less precisely than the estimate, so they are held against the data solved alike.
+            **({"unreversed": ("span", rerun(None)[0])} if 0 in numbers else {}),
         },
         {"draw": np.array(numbers, int)},
         {
@@ -148,6 +150,7 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
     bands = stored_bands(estimate)
     flows = _observed_flows(estimate.pdc.values, frequencies, bands, estimate.n_sessions.values > 0)
     observed = trophic.incoherence(flows)
+    compared = observed if surrogates is None or "unreversed" not in surrogates else surrogates.unreversed.values
     if surrogates is None:
         null = trophic.swapped_incoherence(flows, test.n_draws(), np.random.default_rng(test.seed))
     else:
@@ -155,10 +158,10 @@ def summarize_hierarchy(estimate: xr.Dataset, test: NullSettings, surrogates: xr
     mean, spread, z, p_value = np.full((4, len(flows)), np.nan)
     if len(null):
         mean, spread = null.mean(axis=0), null.std(axis=0)
-        z = (observed - mean) / np.where(spread > 1e-9, spread, np.inf)
-        # Surrogates are solved less precisely, so one that repeats the data may differ a little. It is a tie.
+        z = (compared - mean) / np.where(spread > 1e-9, spread, np.inf)
+        # A surrogate that repeats the data may differ by rounding. It is a tie.
         ties = 1e-12 if surrogates is None else 1e-4
-        p_value = (1 + (null <= observed + ties).sum(axis=0)) / (1 + len(null))
+        p_value = (1 + (null <= compared + ties).sum(axis=0)) / (1 + len(null))
         if surrogates is not None:  # reversing none of the parts, or all, gives the data themselves
             p_value = p_value.clip(0.5 ** (surrogates.attrs["n_parts"] - 1))
         if surrogates is not None and test.n_null is None:

@@ -8,6 +8,7 @@ that difference is the floor.
 import numpy as np
 import xarray as xr
 
+from spider_core import shortcuts
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block, LazyBlocks
 from spider_core.inference.estimator import Estimator
@@ -17,7 +18,6 @@ from spider_core.inference.study import Study
 from spider_core.measures.flow import band_weights, usable_bands
 from spider_core.measures.pdc import pdc_in_parts
 
-_FEW_NODES = 16
 _EXACT = 1e12  # averages, from which there is no noise to speak of
 
 
@@ -30,7 +30,7 @@ def noise_floor(study: Study, cube: xr.Dataset, estimator: Estimator, network: N
         floor.attrs["comment"] = "Equal to flow, as the noise was taken out of each correlation before pooling."
     elif min(study.n_folds) >= 2:
         # A small network has few edges over which the floor's own noise could average out, and is quick to refit.
-        is_small = len(study.nodes) <= _FEW_NODES and min(study.n_folds) >= held_out.MIN_FOLDS
+        is_small = not shortcuts.takes("one_floor_half", len(study.nodes)) and min(study.n_folds) >= held_out.MIN_FOLDS
         halves = (held_out.ALTERNATE, held_out.PAIRED) if is_small else (held_out.ALTERNATE,)
         blocks, near = signed_blocks(study, cube, with_folds=True), estimator.near(network)
         for half in halves:

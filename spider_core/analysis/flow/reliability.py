@@ -21,8 +21,7 @@ from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import coherency, diagonal
 from spider_core.threads import parallel_map
 
-# Frequencies times nodes cubed. Beyond it, as with 30 nodes, refits are slow, and one split has pairs enough.
-_LARGE = 2e6
+_MOST_AT_ONCE = 32  # nodes; larger refits use the threads themselves, and side by side would only fill the memory
 
 
 def measure_reliability(
@@ -59,8 +58,6 @@ def _imputation(refitter: Refitter, estimate: xr.Dataset, seed: int) -> dict[str
 
 def _split_half(refitter: Refitter, splits: Sequence[tuple[Half, Half]], has_folds: bool) -> dict[str, float]:
     study = refitter.study
-    large = len(study.frequencies) * len(study.nodes) ** 3 > _LARGE
-    splits = splits[:1] if large else splits
     compared = np.array([seen_in_both(study, halves) for halves in splits])
     if not compared.any():
         return dict.fromkeys(
@@ -76,7 +73,7 @@ def _split_half(refitter: Refitter, splits: Sequence[tuple[Half, Half]], has_fol
         flow = refitter.flow(refitter.blocks(halves[i]))
         return flow, np.zeros(flow.shape)
 
-    positions = range(len(halves))
+    positions, large = range(len(halves)), len(study.nodes) > _MOST_AT_ONCE
     flows, floors = np.swapaxes(list(map(refit, positions)) if large else parallel_map(refit, positions), 0, 1)
     strength = correlation(flows[0] - floors[0], flows[1] - floors[1], compared[0])
     return {"flow_reliability": strength} | _direction(flows, compared)

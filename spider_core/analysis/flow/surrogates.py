@@ -5,7 +5,7 @@ conjugate. Conjugating parts of the data at random therefore keeps each node's s
 and gives studies that are as likely as the one observed.
 
 The question is always whether the sessions, or the subjects, share a direction. So what is a session's own must be
-reversed with it as a whole. Only sessions that clearly agree have nothing of their own but noise, and then their folds
+reversed with it as a whole. Sessions that do not differ have nothing of their own but noise, and then their folds
 can be reversed one by one, which lets a few sessions reach a small p-value.
 """
 
@@ -13,17 +13,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spider_core.analysis.flow.agreement import repeating_direction, shared_direction, whitened_block
+from spider_core.analysis.flow.agreement import (
+    difference_of_direction,
+    repeating_direction,
+    shared_direction,
+    whitened_block,
+)
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
 from spider_core.inference.normalization import causal_half
 from spider_core.inference.population.cohort import FEWEST_TO_REVERSE
 from spider_core.inference.stitching import with_chosen_signs
 from spider_core.inference.study import Study
+from spider_core.shortcuts import MANY_SESSIONS
 from spider_core.spectra.dataset import diagonal, scaled
 
-# From this many sessions on, reversing them whole gives surrogates enough, and their folds need not be held.
-MANY_SESSIONS = 12
+_CLEAR = 2.0  # standard errors, from which sessions are taken to differ
 _UNRELATED = 0.5  # sessions that share less of their lagged coupling are always reversed whole
 
 
@@ -74,14 +79,17 @@ class Reversals:
 
 
 def _shared_direction(study: Study) -> float:
-    """As in the verdict. It is 1 where sessions cannot be compared, as nothing then shows that they differ."""
+    """As in the verdict, but 1 where nothing shows that the sessions differ."""
     if len(study) == 1 or min(study.n_folds) < held_out.MIN_FOLDS:
         return 1.0
     blocks = with_chosen_signs([study.block(i, True) for i in range(len(study))], len(study.nodes), study.settings)
-    halves = zip(*held_out.split(blocks, held_out.ALTERNATE, study.settings.normalization), strict=True)
-    within = [repeating_direction(whitened_block(one), whitened_block(other)) for one, other in halves]
+    halves = held_out.split(blocks, held_out.ALTERNATE, study.settings.normalization)
+    first, second = (list(map(whitened_block, half)) for half in halves)
+    if difference_of_direction(first, second, len(study.nodes)) < _CLEAR:
+        return 1.0
+    within = list(map(repeating_direction, first, second))
     shared = shared_direction(list(map(whitened_block, blocks)), within, np.arange(len(study)), len(study.nodes))
-    return 1.0 if np.isnan(shared) else shared
+    return float(np.nan_to_num(shared))
 
 
 def _reversed(session: Reversible, signs: np.ndarray) -> Block:

@@ -16,7 +16,7 @@ from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, in
 
 _MEMORY = 5  # steps that L-BFGS remembers
 _LONGEST_STEP = 1.5  # bounds the eigenvalues of X
-_MAX_ITERATIONS = 150
+_MAX_ITERATIONS = 600
 
 
 def descend(

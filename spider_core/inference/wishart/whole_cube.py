@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from spider_core import shortcuts
 from spider_core.inference.blocks import Block
 from spider_core.inference.repair import Repaired, repair_cube
 from spider_core.inference.stitching import Cube, pool
@@ -16,13 +17,15 @@ from spider_core.settings import EstimateSettings
 from spider_core.spectra.dataset import adjoint, diagonal, hermitian_product, inverses, mean_coherence, scaled
 from spider_core.threads import matrix_chunks, parallel_map
 
-# In nats for each entry. What is then left undone is about a twentieth, or a tenth, of a standard error.
-_TOLERANCE, _ROUGH_TOLERANCE = 2e-3, 1e-2
+# In nats for each entry. Only the priors curve the objective along an unseen pair, hundreds of times less than the data
+# do along a seen one. So the estimate goes on far beyond the point at which seen pairs have settled.
+_TOLERANCE = 1e-5
+_REFIT_TOLERANCE, _ROUGH_TOLERANCE = 2e-3, 1e-2  # leave about a twentieth, or a tenth, of a seen pair's standard error
 _EXACT = 1e9  # averages, from which the priors could change nothing
 _PRACTICALLY_EXACT = 1e5  # averages; more would only slow the solver
 _SAME = 1e-4  # a difference of coherency far below the sampling error of any recording
 _BORROWED, _LEAST_BORROWED = 4.0, 0.1  # the first for each unit of coherence; chosen on development designs
-_SMALL, _MEDIUM, _LARGE = 16, 32, 100  # nodes, beyond which fewer frequencies are solved; the last in single precision
+_CACHE, _LARGE = 40_000, 100  # entries and nodes; these change only how the frequencies are grouped
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,11 @@ class Solution:
 
 
 def most_likely_cube(
-    blocks: Sequence[Block], n_nodes: int, settings: EstimateSettings, near: Solution | None = None
+    blocks: Sequence[Block],
+    n_nodes: int,
+    settings: EstimateSettings,
+    near: Solution | None = None,
+    is_refit: bool = True,
 ) -> Repaired:
     """The blocks' signs must agree. With a `penalty`, even 0, only what no session saw has a prior to speak of."""
     blocks = _merged(blocks, settings.pooling == "mean")
@@ -46,7 +53,8 @@ def most_likely_cube(
     problem, n_frequencies = _Problem(_standardised(blocks, amplitude, settings), n_nodes), len(amplitude)
     # The priors leave a resample little way to go, and the noise floor is the square of that way.
     is_short_way = near is not None and settings.penalty is None
-    tolerance = _TOLERANCE if n_nodes <= _MEDIUM or is_short_way else _ROUGH_TOLERANCE
+    is_rough = shortcuts.takes("rough_refits", n_nodes) and not is_short_way
+    tolerance = (_ROUGH_TOLERANCE if is_rough else _REFIT_TOLERANCE) if is_refit else _TOLERANCE
     if near is None:
         pooled = pool(blocks, n_nodes, settings.model_copy(update={"pooling": "weighted"}), None)
         has_priors = settings.penalty is None and pooled.n_averages[pooled.observed].min() < _EXACT
@@ -59,9 +67,11 @@ def most_likely_cube(
             start = _square_root(scaled(pooled.csd[first], 1 / amplitude[first]), prior / problem.n_averages.min())
         else:
             start = np.tile(np.eye(n_nodes, dtype=complex), (len(first), 1, 1))
-        start = start.astype(np.complex64 if n_nodes > _LARGE else complex)
+        start = start.astype(np.complex64 if shortcuts.takes("single_precision", n_nodes) else complex)
         del pooled
-        near = _with_pair_weights(problem, first, start, prior, final, has_priors)
+        near = _with_pair_weights(
+            problem, first, start, prior, final, has_priors, _ROUGH_TOLERANCE if is_refit else _TOLERANCE
+        )
     solution = problem.solve(near, tolerance)
     del problem, blocks
     every = np.arange(n_frequencies)
@@ -83,7 +93,7 @@ class _Problem:
             self.n_averages[block.pairs] += block.n_averages
         # An entry of a step also draws on the other sessions of its two nodes, as far as the nodes are coherent. To
         # overrate that would stop the solver before a seldom seen pair has moved, and resamples would stray too little.
-        borrowed = np.clip(_BORROWED * _typical_coherence(blocks), _LEAST_BORROWED, 1) if n_nodes > _MEDIUM else 1
+        borrowed = np.clip(_BORROWED * _typical_coherence(blocks), _LEAST_BORROWED, 1)
         of_nodes = np.sqrt(np.diag(self.n_averages))
         self.information = self.n_averages + borrowed * np.outer(of_nodes, of_nodes)
 
@@ -95,7 +105,7 @@ class _Problem:
             return root, np.full(len(own), converged)
 
         # As many frequencies at once as fit the processor's cache, whatever the number of threads.
-        at_once = np.clip(40_000 // len(self.n_averages) ** 2, 8, 72) if len(self.n_averages) <= _LARGE else 2
+        at_once = np.clip(_CACHE // len(self.n_averages) ** 2, 8, 72) if len(self.n_averages) <= _LARGE else 2
         parts = np.array_split(np.arange(len(start.root)), -(-len(start.root) // at_once))
         roots, converged = zip(*parallel_map(solve_some, parts), strict=True)
         return replace(start, root=np.concatenate(roots), converged=np.concatenate(converged))
@@ -108,13 +118,19 @@ def _typical_coherence(blocks: Sequence[Block]) -> float:
 
 
 def _with_pair_weights(
-    problem: _Problem, first: np.ndarray, start: np.ndarray, prior: float, final: np.ndarray, has_priors: bool
+    problem: _Problem,
+    first: np.ndarray,
+    start: np.ndarray,
+    prior: float,
+    final: np.ndarray,
+    has_priors: bool,
+    tolerance: float,
 ) -> Solution:
     """A first estimate at the bins `first`, with the weights that it suggests, as a start at the bins `final`."""
     size = start.shape[1]
     found = Solution(first, start, prior, np.zeros((size, size)), np.ones(start.shape[:2]), np.zeros(len(first), bool))
     for _ in range(priors.ROUNDS if has_priors else 1):
-        found = problem.solve(found, _ROUGH_TOLERANCE)
+        found = problem.solve(found, tolerance)
         inverse_h = adjoint(inverses(found.root))
         spectrum = hermitian_product(found.root, found.root)
         precision = hermitian_product(inverse_h, inverse_h).astype(complex)
@@ -177,9 +193,9 @@ def _frequencies(lag_window: np.ndarray, n_nodes: int) -> tuple[np.ndarray, np.n
     every = np.arange(last + 1)
     counts = [max(round(share * n_lags), 16) + 1 for share in (0.5, 1, 1.5)]
     few, enough, ample = (np.unique(np.linspace(0, last, count).round().astype(int)) for count in counts)
-    if n_nodes > _MEDIUM:
-        return few, enough if n_nodes > _LARGE else ample
-    return enough if n_nodes > _SMALL else every, every
+    if shortcuts.takes("fewer_frequencies", n_nodes):
+        return few, enough
+    return enough, ample if shortcuts.takes("interpolated_frequencies", n_nodes) else every
 
 
 def _square_root(coherence: np.ndarray, ridge: float) -> np.ndarray:
