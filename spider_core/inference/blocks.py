@@ -20,7 +20,8 @@ class Correlations:
     def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Correlations":
         return Correlations(change(self.size), change(self.oriented), change(self.signed))
 
-    def reversed_in_time(self) -> "Correlations":
+    def mirrored(self) -> "Correlations":
+        """With each lag for its negative, which is what conjugating a whitened spectrum does."""
         return self.mapped(lambda values: values.swapaxes(1, 2))
 
 

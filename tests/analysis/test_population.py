@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.signal import lfilter
 
 import spider_core as sp
 from spider_core.inference.population.variance import subject_averages
@@ -90,6 +91,16 @@ def test_the_tests_follow_an_estimate_without_signs(bipolar):
     levels = sp.hierarchy(bipolar, {"all": (0, 16)}, n_null=39, subjects=subjects)
     assert levels.p_value.item() < 0.05 and levels.level.idxmin("node").item() == "x3"
     assert sp.verdict(bipolar, subjects=subjects).direction_supported
+
+
+def test_without_signs_unequal_noise_is_still_told_from_a_delay(rng):
+    def patient():
+        rhythm = lfilter([1], [1, -1.8 * np.cos(2 * np.pi * 6 / RATE), 0.81], rng.standard_normal((2000, 1)), axis=0)
+        channels = rhythm * rng.choice([-1, 1], 4) + [0.5, 0.5, 3, 3] * rng.standard_normal((2000, 4))
+        return sp.cross_spectrum(sp.Recording.from_signals(channels, RATE, list("abcd"), list("AABB")))
+
+    result = sp.verdict([patient() for _ in range(8)], subjects=list(range(8)), pooling="unsigned")
+    assert result.reversal_persistence > 0.5 and not result.direction_supported
 
 
 def test_areas_whose_signs_agree_keep_them(rng):

@@ -33,8 +33,7 @@ _CLEAR, _SUSPECT = 0.005, 0.05
 def reversed_in_time(block: Block) -> Block:
     """The block of the same recording played backwards."""
     csd = scaled(block.csd.conj(), block.factors / block.factors.conj())
-    correlations = block.correlations and block.correlations.reversed_in_time()
-    return replace(block, csd=csd, jump=None if block.jump is None else -block.jump, correlations=correlations)
+    return replace(block, csd=csd, jump=None if block.jump is None else -block.jump)
 
 
 def persistence(flow: np.ndarray, reversed_flow: np.ndarray, observed: np.ndarray) -> float:

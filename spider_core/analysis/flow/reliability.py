@@ -14,6 +14,7 @@ from spider_core.analysis.flow.confounds import measure_confounds, persistence, 
 from spider_core.analysis.flow.halves import Half, Refitter, fold_halves, seen_in_both, subject_halves
 from spider_core.inference import held_out
 from spider_core.inference.blocks import Block
+from spider_core.inference.population.cohort import correlations_of
 from spider_core.inference.population.unsigned import spectrum_of
 from spider_core.inference.stitching import choose_signs
 from spider_core.inference.study import Study
@@ -36,7 +37,7 @@ def measure_reliability(
     if not splits and has_folds:
         splits = fold_halves(study)
     flow, observed = estimate.flow.values, pair_sets(estimate)["observed"]
-    reversed_flow = refitter.flow([reversed_in_time(refitter.block(i)) for i in range(len(study))])
+    reversed_flow = refitter.flow(_played_backwards(refitter))
     return xr.merge(
         [
             xr.Dataset(_split_half(refitter, splits, has_folds) | _imputation(refitter, estimate, seed)),
@@ -44,6 +45,14 @@ def measure_reliability(
             measure_confounds(study, flow, observed, persistence(flow, reversed_flow, observed), seed),
         ]
     ).assign_attrs(halves=halved)
+
+
+def _played_backwards(refitter: Refitter) -> list[Block]:
+    study = refitter.study
+    if study.settings.pooling != "unsigned":
+        return [reversed_in_time(refitter.block(i)) for i in range(len(study))]
+    backwards = correlations_of(study, backwards=True) or ()
+    return [replace(block, correlations=own) for block, own in zip(study, backwards, strict=True)]
 
 
 def _imputation(refitter: Refitter, estimate: xr.Dataset, seed: int) -> dict[str, float]:

@@ -94,7 +94,7 @@ def _shared_direction(study: Study) -> float:
 
 def _reversed(session: Reversible, signs: np.ndarray) -> Block:
     if correlations := session.block.correlations:
-        return session.block if signs[0] > 0 else replace(session.block, correlations=correlations.reversed_in_time())
+        return session.block if signs[0] > 0 else replace(session.block, correlations=correlations.mirrored())
     csd = session.real + 1j * np.tensordot(signs, session.imaginary_parts, 1)
     phases = session.phases.conj() * np.exp(-1j * np.tensordot(signs, session.filter_errors, 1))
     return replace(session.block, csd=scaled(csd, phases))

@@ -34,7 +34,7 @@ def as_cohort(study: Study[Chosen], subjects: np.ndarray | None) -> Study[Chosen
     if pooling == "unsigned" or (
         pooling is None and subjects.max() + 1 >= FEWEST_TO_REVERSE and _may_lack_signs(study)
     ):
-        correlations = _correlations(study)
+        correlations = correlations_of(study)
         if correlations is None and pooling:
             raise InputError(
                 f"Pooling 'unsigned' needs lagged covariances in {MIN_FOLDS} folds, at one top frequency in all "
@@ -65,7 +65,7 @@ def _may_lack_signs(study: Study) -> bool:
     return any("kind" in own and (np.isin(own.kind.values, _ANALOGUE) & own.is_area.values).any() for own in spectra)
 
 
-def _correlations(study: Study) -> Sequence[Correlations] | None:
+def correlations_of(study: Study, backwards: bool = False) -> Sequence[Correlations] | None:
     """None unless every session has lags, at one spacing."""
     number, found = {name: i for i, name in enumerate(study.nodes)}, []
     for i in range(len(study)):
@@ -74,6 +74,6 @@ def _correlations(study: Study) -> Sequence[Correlations] | None:
         if "whitened_lags" not in spectrum or spectrum.sizes["fold"] < MIN_FOLDS or not same_rate:
             return None
         order = np.argsort([number[name] for name in clean_names(spectrum.row.values)])
-        found.append(unsigned.session_correlations(spectrum, order, len(study.frequencies) - 1))
+        found.append(unsigned.session_correlations(spectrum, order, len(study.frequencies) - 1, backwards))
     n_lags = min(len(own.size) for own in found)
     return [own.mapped(lambda values: values[:n_lags]) for own in found]

@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from scipy import fft
+from scipy import fft, linalg
 
 from spider_core.inference.blocks import Block, Correlations
 from spider_core.inference.repair import Repaired, repair_cube
 from spider_core.inference.stitching import Cube
 from spider_core.settings import EstimateSettings
-from spider_core.spectra.dataset import adjoint, coherency, is_positive_definite
+from spider_core.spectra.dataset import adjoint, coherency, diagonal, is_positive_definite, scaled
 from spider_core.spectra.lagged import LAGS
 
 _PRIOR_SUBJECTS = np.geomspace(1 / 64, 16, 21)  # the weights of the prior that are tried
@@ -25,11 +25,14 @@ _LEAST_EIGENVALUE = 0.1  # sizes need not make a valid spectrum, and a nearly si
 _RIDGE_AVERAGES = 100  # sets the first ridge of the completion, where it needs one, to 0.03
 
 
-def session_correlations(spectrum: xr.Dataset, order: np.ndarray, n_lags: int) -> Correlations:
-    """Of the spectrum's nodes in this order, at the first `n_lags` lags."""
+def session_correlations(spectrum: xr.Dataset, order: np.ndarray, n_lags: int, backwards: bool) -> Correlations:
+    """Of the spectrum's nodes in this order, at the first `n_lags` lags. `backwards` plays the recording backwards."""
     counts, firsts = spectrum.n_signals.values[order], spectrum.first_signal.values[order]
     signals = np.concatenate([first + np.arange(count) for first, count in zip(firsts, counts, strict=True)])
     folds = spectrum.whitened_lags.transpose(*LAGS).values[:, :n_lags][..., signals[:, None], signals].astype(float)
+    if backwards:
+        plain = spectrum.plain_lags.transpose(*LAGS).values.mean(axis=0, dtype=float)
+        folds = _played_backwards(folds, diagonal(plain)[:, signals])
     loading = np.repeat(np.eye(len(order)), counts, axis=0) * spectrum.signal_weight.values[signals, None]
 
     mean = folds.mean(axis=0)
@@ -41,6 +44,18 @@ def session_correlations(spectrum: xr.Dataset, order: np.ndarray, n_lags: int) -
     spread = np.sqrt(np.diag(size[0]).clip(1e-12))
     scale = (1 - np.eye(len(order))) / np.outer(spread, spread)
     return Correlations(size * scale, oriented * scale, signed * scale)
+
+
+def _played_backwards(whitened: np.ndarray, autocovariance: np.ndarray) -> np.ndarray:
+    """(fold, lag, signal, signal). Mirroring the lags is not enough, as each whitening filter must stay causal."""
+    n_lags = whitened.shape[1]
+    length = 4 * n_lags
+    predictors = [
+        linalg.solve_toeplitz(own[:-1] * (1 + 1e-6 * np.eye(len(own) - 1)[0]), own[1:]) for own in autocovariance.T
+    ]
+    filters = fft.rfft(np.vstack([np.ones(len(predictors)), -np.transpose(predictors)]), length, axis=0)
+    causal = fft.rfft(whitened, length, axis=1) - whitened[:, :1] / 2
+    return fft.irfft(scaled((causal + adjoint(causal)).conj(), filters / filters.conj()), axis=1)[:, :n_lags]
 
 
 def _root(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ _LINES: dict[str, dict[str, Any]] = {
     "simultaneous": {"label": "Simultaneous", "color": GREY, "linewidth": 2.2, "alpha": 0.7},
     "spider": {"label": "SPIDER", "color": RED, "linestyle": "--", "zorder": 4},
     "pairwise": {"label": "Pairwise", "color": BLUE, "linestyle": ":"},
-    "zero_fill": {"label": "Zero-fill", "color": GREEN, "linewidth": 0.5, "zorder": 1},
+    "zero_fill": {"label": "Zero-fill", "color": GREEN, "linewidth": 0.9, "zorder": 1},
 }
 _VARIANTS = {
     "appendix": "Appendix: 1 ms steps, spikes",

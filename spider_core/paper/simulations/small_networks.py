@@ -14,6 +14,7 @@ from spider_core.paper.simulations.var_sessions import per_block_estimate, recor
 from spider_core.recording.session import Recording
 from spider_core.simulate.izhikevich import Activity, Integration, Izhikevich
 from spider_core.simulate.var import Var
+from spider_core.spectra.dataset import spectrum_from_array
 from spider_core.spectra.multitaper import cross_spectrum
 
 COMMON_DRIVER = Var(np.array([[[0.3, 0, 0.6], [0, 0.3, 0.6], [0, 0, 0.8]]]), 0.1 * np.eye(3))
@@ -28,6 +29,7 @@ _PAIRS = [[0, 1], [1, 2], [0, 2]]  # the first two are the chain
 # As in the authors' three-node demos.
 _NO_LASSO = 0.0
 _N_FREQUENCIES = 129
+_FINER = 64  # times as many frequencies, for the zero-filled matrix
 
 
 def common_driver(n_samples: int, seed: int) -> xr.Dataset:
@@ -43,7 +45,7 @@ def common_driver(n_samples: int, seed: int) -> xr.Dataset:
             "simultaneous": simultaneous.pdc.values,
             "spider": stitched.pdc.values,
             "pairwise": per_block_estimate(spectra, _NO_LASSO).pdc.values,
-            "zero_fill": estimate(spectra, "zero_fill", _NO_LASSO).pdc.values,
+            "zero_fill": _zero_fill_pdc(spectra),
         }
         designs.append(list(pdcs.values()))
         n_sessions.append(stitched.n_sessions.values)
@@ -63,6 +65,22 @@ def common_driver(n_samples: int, seed: int) -> xr.Dataset:
             **dict.fromkeys(EDGE, simultaneous.target.values),
         },
     )
+
+
+def _zero_fill_pdc(spectra: Sequence[xr.Dataset]) -> np.ndarray:
+    """Factorized on a finer grid, to which the short windows' spectra extend exactly.
+
+    With a zero for the unseen pair, the matrix is indefinite at low frequencies, and is floored to nearly singular. Its
+    factor then has far more lags than the figure's grid holds, and would ring from bin to bin there.
+    """
+    n_lags, finer = _N_FREQUENCIES - 1, []
+    for spectrum in spectra:
+        lags = np.fft.irfft(spectrum.csd.values, axis=0)
+        padding = np.zeros((2 * n_lags * (_FINER - 1), *lags.shape[1:]))
+        csd = np.fft.rfft(np.concatenate([lags[:n_lags], padding, lags[n_lags:]]), axis=0)
+        frequencies = np.linspace(0, float(spectrum.frequency[-1]), len(csd))
+        finer.append(spectrum_from_array(csd, frequencies, spectrum.row.values, float(spectrum.n_averages)))
+    return estimate(finer, "zero_fill", _NO_LASSO).pdc.values[::_FINER]
 
 
 def _spike_spectrum(activity: Activity, block: list[int]) -> xr.Dataset:

@@ -80,7 +80,9 @@ def write_tables(
 ) -> None:
     test, estimate, parts = NullSettings.checked(settings), load(flow), [load(path) for path in surrogates]
     draws = xr.concat([part[["incoherence", "converged"]] for part in parts], "draw").sortby("draw")
-    draws = draws.assign({"unreversed": part.unreversed for part in parts if "unreversed" in part})
+    for part in parts:
+        if "unreversed" in part:
+            draws["unreversed"] = part.unreversed
     levels = summarize_hierarchy(estimate, test, draws if test.null == "surrogate" else None)
     save(with_origin(levels, estimate.attrs), hierarchy)
     if "untested" in parts[0].attrs:
