@@ -65,6 +65,19 @@ def spread(values: list[float]) -> str:
     return f"{np.mean(values):{form}} ({np.min(values):{form}} to {np.max(values):{form}})"
 
 
+def stitch_alone(first: int) -> None:
+    """The column `stitch` of `compare`, without the hour that `auto` takes."""
+    for make, scores in RECOVERY.items():
+        rows = []
+        for rng in streams(first, MORE_SEEDS.get(make.__name__, N_SEEDS)):
+            spectra, truth = make(rng)
+            result = sp.estimate(spectra["ours"])
+            true = truth.sel(target=result.target, source=result.source).values
+            rows.append([SCORES[score](result.flow.values, true, pair_sets(result)) for score in scores])
+        for score, values in zip(scores, np.transpose(rows), strict=True):
+            print(f"| {make.__name__} | {score} | | {spread(list(values))} | | |", flush=True)
+
+
 def compare(name: str, make: Callable, scores: list[str], first: int) -> None:
     table = {(score, method): [] for score in scores for method in METHODS}
     chosen, seconds = [], []
@@ -122,10 +135,10 @@ def edge_scores(n_nodes: int, block_size: int, method: str | None, n_resamples: 
         called, real, unseen = tests.q_value.values < 0.05, true > 1e-9, tests.imputed.values
         false = [(called & ~real & own).sum() / max((called & own).sum(), 1) for own in (~unseen, unseen)]
         covered = ((tests.flow_low <= true) & (true <= tests.flow_high)).values
-        unmarked = called & ~tests.missing_node.values
-        direct = (unmarked & ~real).sum() / max(unmarked.sum(), 1)
+        direct = tests.direct.values
         seen = real & ~unseen
-        rows.append([false[0], called[seen].mean(), false[1], covered[seen].mean(), direct])
+        rows.append([false[0], called[seen].mean(), false[1], covered[seen].mean()])
+        rows[-1] += [(direct & ~real).sum() / max(direct.sum(), 1), direct[seen].mean()]
     cells = [f"{value:.2f}" for value in np.mean(rows, axis=0)]
     cells[2] = cells[2] if unseen.any() else ""
     return " | ".join(cells)
@@ -133,8 +146,10 @@ def edge_scores(n_nodes: int, block_size: int, method: str | None, n_resamples: 
 
 def edge_tests(first: int) -> None:
     """Ten nodes and 50 resamples. No method is the default, as in a study."""
-    print("\n| Design | Method | False, seen | Power | False, unseen | Intervals that cover | False, not marked |")
-    print("|---" * 7 + "|")
+    print(
+        "\n| Design | Method | False, seen | Power | False, unseen | Intervals that cover | False, `direct` | Power |"
+    )
+    print("|---" * 8 + "|")
     for label, block_size in (("All nodes together", 10), ("Three blocks of 6", 6)):
         for method in ("paper", "stitch", None) if block_size < 10 else ("paper", None):
             print(f"| {label} | {method or 'default'} | {edge_scores(10, block_size, method, 50, first)} |", flush=True)
@@ -142,7 +157,7 @@ def edge_tests(first: int) -> None:
 
 def shortcuts(first: int) -> None:
     """The tests as a large study gets them: few draws, and from 33 nodes on, refits in single precision."""
-    print("\n| Nodes, together | Resamples | False | Power | | Intervals that cover | False, not marked |")
+    print("\n| Nodes, together | Resamples | False | Power | | Intervals that cover | False, `direct` | Power |")
     for n_nodes, n_resamples in product((10, 40), (50, 10)):
         print(f"| {n_nodes} | {n_resamples} | {edge_scores(n_nodes, n_nodes, None, n_resamples, first)} |", flush=True)
     print("\n| Hierarchies of 40 nodes at p < 0.05 | 39 draws | 16 draws |")
@@ -204,7 +219,7 @@ def main() -> None:
     parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, shortcuts, many_sessions, planning)}
     print(f"| Case | Measure | {' | '.join(f'`{method}`' for method in METHODS)} | `auto` chose |\n{'|---' * 6}|")
     for name in arguments.parts or parts:
-        parts[name](arguments.first_seed)
+        (parts | {"stitch_alone": stitch_alone})[name](arguments.first_seed)
 
 
 if __name__ == "__main__":

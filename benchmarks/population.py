@@ -67,6 +67,12 @@ def eeg(data: Path, first: int, development: bool) -> Table:
     return table
 
 
+def _beyond_coverage(estimate: xr.Dataset, pairs: np.ndarray) -> np.ndarray:
+    """The strengths of these pairs, less a parabola in the logarithm of their number of sessions."""
+    coverage, values = np.log(estimate.n_sessions.values[pairs]), strength(estimate)[pairs]
+    return values - np.polyval(np.polyfit(coverage, values, 2), coverage)
+
+
 def atlas(data: Path, first: int, development: bool) -> Table:
     """Between random halves of the patients, over the pairs that both halves saw."""
     rows, spectra = sessions_of(data / "ieeg-atlas", "wake" if development else "n3"), []
@@ -90,6 +96,9 @@ def atlas(data: Path, first: int, development: bool) -> Table:
             net = [np.where(count > 0, own - own.T, 0) for own in strengths]
             table["strength"][column].append(correlation(*strengths, count > 0))
             table["strength, 3 sessions a half"][column].append(correlation(*strengths, count > 2))
+            table["strength, coverage regressed out"][column].append(
+                correlation(*(_beyond_coverage(own, count > 0) for own in (one, other)))
+            )
             table["net outflow"][column].append(correlation(*(own.sum(axis=0) for own in net)))
             table["direction"][column].append(correlation(*net, count > 0))
             table["strength with coverage"][column].append(correlation(strengths[0], one.n_sessions.values, count > 0))

@@ -9,6 +9,7 @@ import numpy as np
 
 from spider_core import limits
 from spider_core.analysis.coverage import Coverage
+from spider_core.analysis.flow.edge_resamples import FEWEST_SUBJECTS
 from spider_core.pipeline.check import Checked
 from spider_core.pipeline.config import Config
 from spider_core.pipeline.plan import StudyPlan
@@ -74,7 +75,7 @@ def _seconds(plan: StudyPlan, usable: Sequence[Checked], machine: Machine, joint
     seconds = _START + sum(_spectrum(found, plan.config) for found in usable) / min(machine.cores, len(usable))
     for study in plan.with_conditions:
         if sessions := [found for found in usable if found.session in study.sessions]:
-            seconds += _statistics(study.config, sessions, n_frequencies, machine.cores, joint_fits)
+            seconds += _statistics(study, sessions, n_frequencies, machine.cores, joint_fits)
     return seconds * machine.slowness
 
 
@@ -83,15 +84,18 @@ def _spectrum(found: Checked, config: Config) -> float:
     return _JOB + _VALUE * found.n_values + _PRODUCT * len(found.nodes) ** 2 * len(found.frequencies) * n_transforms
 
 
-def _statistics(config: Config, sessions: Sequence[Checked], n_frequencies: int, cores: int, joint_fits: bool) -> float:
+def _statistics(
+    study: StudyPlan, sessions: Sequence[Checked], n_frequencies: int, cores: int, joint_fits: bool
+) -> float:
     """Seconds from the spectra of a study, or of one of its conditions, to the report."""
-    coverage = _coverage(sessions)
+    config, coverage = study.config, _coverage(sessions)
     size = len(coverage.nodes)
     n_surrogates, n_resamples = config.n_draws(size, n_frequencies), config.n_resamples(size, n_frequencies)
     joint_fits &= size <= limits.MOST_JOINT_NODES
     joint_estimate = config.method == "joint" or (config.method == "auto" and joint_fits)
     # With unseen pairs, the edge test tries the joint model unless the user has set how to estimate.
     tries_joint = n_resamples and not coverage.pair_counts.all() and config.named(EstimateSettings).keys() <= {"bands"}
+    tries_joint = tries_joint and len(set((study.subjects or {}).values())) < FEWEST_SUBJECTS  # nor between subjects
     joint_test = joint_estimate or (joint_fits and tries_joint)
     search = (_JOINT_SEARCH if joint_test else 0) + (_JOINT_VERDICT if joint_estimate else 0)
     draws = n_surrogates * (_JOINT_SURROGATE if joint_estimate else 1)

@@ -96,6 +96,13 @@ def _estimate(results: Results, cite: Cite) -> Iterator[str]:
         yield f"Each session was factorized alone {cite('Wilson 1972')}, and the results were averaged over sessions."
     elif METHODS[settings["method"]].module != "stitched":
         yield f"The network was estimated by the method {settings['method']}."
+    elif settings["pooling"] == "unsigned":
+        yield (
+            "As the areas' signals shared no sign, each pair of areas was given the size of its signals' whitened "
+            "cross-correlation at each lag, less its noise. Roots of these sizes were averaged over subjects, with "
+            "shrinkage towards zero chosen on held-out subjects, and Fourier transformed. The matrix was completed, "
+            f"made positive definite, and factorized with Wilson's algorithm {cite('Wilson 1972')}."
+        )
     elif settings["completion"] == "likelihood":
         yield (
             f"Spectra were {_PHRASES[settings['normalization']]}. At each frequency, one positive definite matrix was "
@@ -109,9 +116,7 @@ def _estimate(results: Results, cite: Cite) -> Iterator[str]:
             )
         yield f"The result was factorized with Wilson's algorithm {cite('Wilson 1972')}."
     else:
-        weighting = (
-            "weighted by their numbers of averages" if settings["pooling"] == "weighted" else "with equal weights"
-        )
+        weighting = "weighted by their numbers of averages" if settings["pooling"] != "mean" else "with equal weights"
         yield f"Session spectra were {_PHRASES[settings['normalization']]} and pooled, {weighting}."
         if n_imputed := int(estimate.imputed.sum()) // 2:
             yield f"{n_imputed} pairs never recorded together were filled in by {_PHRASES[settings['completion']]}."
@@ -123,6 +128,11 @@ def _estimate(results: Results, cite: Cite) -> Iterator[str]:
         if estimate.inconsistent:
             yield "Further regularisation was needed to make the pooled matrix positive definite."
         yield f"It was factorized into its minimum-phase factors {cite('Wilson 1972')}."
+    if settings["pooling"] == "subjects":
+        yield (
+            "Subjects were treated as random effects: each was weighted by the inverse of its sampling variance plus "
+            "the variance between subjects, which was estimated by holding out each subject in turn."
+        )
     yield (
         f"Flow is the integral of informational partial directed coherence "
         f"{cite('Takahashi, Baccalá and Sameshima 2010')}."

@@ -115,7 +115,7 @@ def surrogate_incoherence(
     """Incoherence of the numbered surrogates. Each has its own random stream, so jobs can share the work."""
     numbers = list(draws)
     groups = subject_numbers(study, subjects)
-    reversals = Reversals.of(study, groups)
+    reversals = Reversals.of(study, groups) if numbers else Reversals([], np.zeros(1, int), False, 1.0)
     bands = usable_bands(study.settings.bands, study.frequencies[-1])
     observed = study.recorded.T @ study.recorded
     estimator = estimator_for(study.nodes, study.settings)

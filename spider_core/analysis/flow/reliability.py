@@ -31,10 +31,12 @@ def measure_reliability(
     """What cannot be measured, such as agreement with one session, is NaN. `subjects` numbers each session's."""
     refitter = Refitter(study, choose_signs(study, len(study.nodes), study.settings))
     has_folds = min(study.n_folds) >= held_out.MIN_FOLDS
+    is_unsigned = study.settings.pooling == "unsigned"  # such an estimate can be halved only by subject
+    subjects = study.population.subjects if is_unsigned and study.population else subjects
     splits = [] if subjects is None else subject_halves(study, subjects, seed)
     groups = subjects if subjects is not None and splits else np.arange(len(study))
     halved = "subjects" if splits else "time"
-    if not splits and has_folds:
+    if not splits and has_folds and not is_unsigned:
         splits = fold_halves(study)
     flow, observed = estimate.flow.values, pair_sets(estimate)["observed"]
     reversed_flow = refitter.flow(_played_backwards(refitter))
