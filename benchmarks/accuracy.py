@@ -65,19 +65,6 @@ def spread(values: list[float]) -> str:
     return f"{np.mean(values):{form}} ({np.min(values):{form}} to {np.max(values):{form}})"
 
 
-def stitch_alone(first: int) -> None:
-    """The column `stitch` of `compare`, without the hour that `auto` takes."""
-    for make, scores in RECOVERY.items():
-        rows = []
-        for rng in streams(first, MORE_SEEDS.get(make.__name__, N_SEEDS)):
-            spectra, truth = make(rng)
-            result = sp.estimate(spectra["ours"])
-            true = truth.sel(target=result.target, source=result.source).values
-            rows.append([SCORES[score](result.flow.values, true, pair_sets(result)) for score in scores])
-        for score, values in zip(scores, np.transpose(rows), strict=True):
-            print(f"| {make.__name__} | {score} | | {spread(list(values))} | | |", flush=True)
-
-
 def compare(name: str, make: Callable, scores: list[str], first: int) -> None:
     table = {(score, method): [] for score in scores for method in METHODS}
     chosen, seconds = [], []
@@ -219,7 +206,7 @@ def main() -> None:
     parts |= {test.__name__: test for test in (hierarchy_tests, edge_tests, shortcuts, many_sessions, planning)}
     print(f"| Case | Measure | {' | '.join(f'`{method}`' for method in METHODS)} | `auto` chose |\n{'|---' * 6}|")
     for name in arguments.parts or parts:
-        (parts | {"stitch_alone": stitch_alone})[name](arguments.first_seed)
+        parts[name](arguments.first_seed)
 
 
 if __name__ == "__main__":

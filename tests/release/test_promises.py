@@ -78,7 +78,7 @@ CHANGED_DEFAULTS = {
             for name in ("completion", "flow")
         ),
     },
-    "adb29e9": set(),
+    "adb29e9": {"estimate: flow", "estimate with an unseen pair: flow"},
 }
 
 

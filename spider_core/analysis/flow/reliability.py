@@ -99,7 +99,7 @@ def _direction(flows: np.ndarray, compared: np.ndarray) -> dict[str, float]:
     n_pairs = noise.sum() ** 2 / (noise**2).sum()
     outflows = [(half - half.swapaxes(1, 2)).sum(axis=1) for half in (one, other)]
     return {
-        "outflow_reliability": correlation(*outflows, (compared | compared.swapaxes(1, 2)).any(axis=1)),
+        "outflow_reliability": correlation(outflows[0], outflows[1], (compared | compared.swapaxes(1, 2)).any(axis=1)),
         "direction_reliability": float((signal.sum() - noise.sum()) / (signal.sum() + noise.sum())),
         "direction_p_value": float(special.fdtrc(n_pairs, len(one) * n_pairs, signal.sum() / noise.sum())),
     }

@@ -221,6 +221,15 @@ def summarize_edges(
                 "Lengthen window, or lower time_bandwidth.",
             )
         )
+    if between_subjects and (n_untested := int((off_diagonal & ~tested & (estimate.n_sessions.values > 0)).sum()) // 2):
+        notes.append(
+            Notice(
+                "too_few_subjects",
+                f"{n_untested} recorded pair(s) have fewer than {FEWEST_SUBJECTS} subjects, so their edges are not "
+                "tested for the population.",
+                "To test them for these recordings alone, set pooling to 'weighted'.",
+            )
+        )
     if is_unsigned and (q_value[0] < _LEVEL).any():
         notes.append(
             Notice(

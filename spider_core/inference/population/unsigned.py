@@ -64,16 +64,16 @@ def _root(values: np.ndarray) -> np.ndarray:
 
 def _subject_sums(
     blocks: Sequence[Block], values: Sequence[np.ndarray], subjects: np.ndarray
-) -> list[tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]]:
+) -> list[tuple[tuple[np.ndarray, np.ndarray], np.ndarray, np.ndarray]]:
     """For each subject: an index of its pairs, their weights, and (lag, pair) the weighted sums of `values`."""
     sums = []
     for subject in np.unique(subjects):
-        own = np.flatnonzero(subjects == subject)
+        own = np.flatnonzero(subjects == subject).tolist()
         nodes = np.unique(np.concatenate([blocks[i].nodes for i in own]))
         total, weight = np.zeros((len(values[0]), len(nodes), len(nodes))), np.zeros((len(nodes), len(nodes)))
         for i in own:
             pairs = np.ix_(*[nodes.searchsorted(blocks[i].nodes)] * 2)
-            total[:, *pairs] += blocks[i].weight * values[i]
+            total[:, pairs[0], pairs[1]] += blocks[i].weight * values[i]
             weight[pairs] += blocks[i].weight
         rows, columns = np.nonzero(weight * (1 - np.eye(len(nodes))))
         sums.append(((nodes[rows], nodes[columns]), weight[rows, columns], total[:, rows, columns]))
@@ -87,9 +87,9 @@ def _held_out(
     sums = _subject_sums(blocks, values, subjects)
     total, weights = np.zeros((len(values[0]), n_nodes, n_nodes)), np.zeros((n_nodes, n_nodes))
     for pairs, weight, own in sums:
-        total[:, *pairs] += own
+        total[:, pairs[0], pairs[1]] += own
         weights[pairs] += weight
-    parts = [(own / weight, total[:, *pairs] - own, weights[pairs] - weight) for pairs, weight, own in sums]
+    parts = [(own / weight, total[:, pairs[0], pairs[1]] - own, weights[pairs] - weight) for pairs, weight, own in sums]
     own, others, weight = (np.concatenate(part, axis=-1) for part in zip(*parts, strict=True))
     shared = weight > 1e-9
     return own[:, shared], others[:, shared], weight[shared]

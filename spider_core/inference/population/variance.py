@@ -26,7 +26,7 @@ def between_subject_variance(blocks: Sequence[Block], subjects: np.ndarray, n_no
     for subject in np.unique(subjects):
         nodes, z, n_averages = _fisher_z([blocks[i] for i in np.flatnonzero(subjects == subject)])
         pairs, seen = np.ix_(nodes, nodes), n_averages > 0
-        total[:, *pairs] += z
+        total[:, pairs[0], pairs[1]] += z
         squares[pairs] += (np.abs(z) ** 2).mean(axis=0)
         sampling[pairs] += seen / np.where(seen, n_averages, 1)
         count[pairs] += seen
@@ -45,7 +45,7 @@ def _fisher_z(sessions: Sequence[Block]) -> tuple[np.ndarray, np.ndarray, np.nda
     n_averages = np.zeros(total.shape[1:])
     for block in sessions:
         pairs = np.ix_(*[nodes.searchsorted(block.nodes)] * 2)
-        total[:, *pairs] += block.n_averages * coherency(scaled(block.csd, block.whitening))
+        total[:, pairs[0], pairs[1]] += block.n_averages * coherency(scaled(block.csd, block.whitening))
         n_averages[pairs] += block.n_averages
     size = np.abs(total).clip(1e-300)
     z = np.arctanh((size / np.where(n_averages, n_averages, 1)).clip(max=_MOST_COHERENCY))

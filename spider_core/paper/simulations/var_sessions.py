@@ -1,6 +1,7 @@
 """Simulated sessions of an autoregression, and the paper's estimate and baselines from them."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,7 @@ from spider_core.spectra.dataset import adjoint, spectrum_from_array
 # Welch's method, with Bartlett windows of 16 samples that overlap by 10.
 _TAPER, _HOP = np.bartlett(16), 6
 
-_PAPER_STEPS = {"normalization": "none", "pooling": "mean", "align_signs": False, "lasso": "real"}
+_PAPER_STEPS: dict[str, Any] = {"normalization": "none", "pooling": "mean", "align_signs": False, "lasso": "real"}
 
 
 def record_blocks(
