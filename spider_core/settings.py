@@ -163,6 +163,11 @@ class SpectrumSettings(Settings):
         description="`bipolar` subtracts neighbouring contacts of an area, such as LA1 and LA2, so that a reference "
         "that they share cancels. Use it for iEEG.",
     )
+    atlas: Literal["aal"] | None = Field(
+        None,
+        description="`aal` gives human contacts that have MNI positions and no area the nearest region of the AAL "
+        "atlas.",
+    )
     nodes: Literal["areas", "channels"] = Field(
         "areas", description="`channels` ignores areas, so that each channel or unit is a node."
     )

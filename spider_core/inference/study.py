@@ -17,6 +17,7 @@ from spider_core.inference.normalization import normalizing_factors
 from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names, near_duplicates
 from spider_core.recording.notes import notices_of, recorded
+from spider_core.recording.places import Places, channel_places, place_notices
 from spider_core.settings import StitchSettings
 from spider_core.spectra.dataset import MATRIX, Polarity, check_spectrum, coherency, diagonal, scaled, unpack
 from spider_core.spectra.tapers import lag_window
@@ -147,6 +148,7 @@ class _Header:
     notes: list[Notice]
     rank: tuple
     content: int  # equal for copies of one measured spectrum
+    places: Places
 
     @classmethod
     def of(cls, spectrum: xr.Dataset, session: str, position: int) -> "_Header":
@@ -175,6 +177,7 @@ class _Header:
             notices_of(spectrum),
             (-len(names), sorted(names), -n_averages, roughness),
             hash(power.tobytes()) if "folds" in spectrum else position,
+            channel_places(spectrum),
         )
 
 
@@ -218,7 +221,7 @@ def _real_ends(matrices: np.ndarray) -> np.ndarray:
 
 
 def _mismatches(headers: Sequence[_Header], nodes: Sequence[str]) -> list[Notice]:
-    notes = near_duplicates(nodes)
+    notes = near_duplicates(nodes) + place_notices({header.session: header.places for header in headers})
     if len(numbered := [header.session for header in headers if header.numbered]) > 1:
         notes.append(
             Notice(

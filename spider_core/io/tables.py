@@ -18,6 +18,7 @@ from spider_core import limits
 from spider_core.errors import InputError, listing, warn_of
 from spider_core.io.files import FORMAT_VERSION, PathLike, write_text
 from spider_core.notices import Notice
+from spider_core.recording.labels import visible
 
 SEPARATORS = "\t;,|"
 MISSING = {"", "n/a", "na", "nan", "none", "null", "-", "#n/a"}
@@ -31,6 +32,7 @@ _OTHER_NAMES = {
     "channels": ("channel_table", "channel_file", "channel_map"),
     "include": ("good", "keep", "use"),
 }
+_NAMING_FILES = ("path", "channels", "events")  # whose cells must keep a file's own spelling
 _EXCLUDING = ("exclude", "excluded", "bad")
 
 
@@ -171,14 +173,16 @@ def read_table(
         if any("\n" in cell for name, cell in zip(header, cells, strict=False) if name in wanted):
             raise InputError(f"a quote opened on line {line} runs on into the next line. Close or remove it.")
         if [_column_name(cell) for cell in cells] != header:
-            rows.append(Row(line, dict(zip(header, cells, strict=False)), separator == ";"))
+            named = zip(header, cells, strict=False)
+            plain = {name: cell if name in _NAMING_FILES else visible(cell) for name, cell in named}
+            rows.append(Row(line, plain, separator == ";"))
     if not rows:
         raise InputError("it has a header but no rows. Add some.")
     return rows
 
 
 def _column_name(cell: str) -> str:
-    return cell.lower().removeprefix("#").strip().replace(" ", "_")
+    return visible(cell).lower().removeprefix("#").strip().replace(" ", "_")
 
 
 def _check_header(header: list[str], wanted: set[str]) -> None:

@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from spider_core import limits
 from spider_core.errors import InputError, SpiderWarning, blaming
+from spider_core.io.readers.channel_table import read_channel_table, unused_columns
 from spider_core.measures.flow import usable_bands
 from spider_core.pipeline import workers
 from spider_core.pipeline.jobs.spectrum_job import open_session
@@ -17,10 +19,12 @@ from spider_core.pipeline.plan import StudyPlan
 from spider_core.pipeline.sources import Source
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.editing import drop
+from spider_core.recording.places import Places, single_channels
 from spider_core.recording.session import Recording
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.areas import members, unit_rules
 from spider_core.spectra.planning import plan_spectrum
+from spider_core.spectra.quality import lost_time
 from spider_core.spectra.survey import firing_rates
 from spider_core.spectra.windows import lay_windows
 
@@ -35,7 +39,10 @@ class Checked:
     by_area: dict[str, int] = field(default_factory=dict)
     dropped: dict[str, str] = field(default_factory=dict)  # channel -> reason
     kinds: set[str] = field(default_factory=set)
+    timing: list[str] = field(default_factory=list)  # what was done about it
+    places: Places = field(default_factory=dict)
     n_trials: int = 0
+    may_be_bouts: bool = False
     seconds: float = 0.0
     n_values: float = 0.0  # samples or spikes to go through
     frequencies: np.ndarray = field(default_factory=lambda: np.empty(0))
@@ -58,13 +65,21 @@ def check_session(session: str, sources: list[Source], settings: SpectrumSetting
                 found.problems.append(f"Session {session}: {error}")
     if found.problems:
         return found
+    n_windows = len(lay_windows(recording.intervals, settings.window))
     found.notes = [
         *map(str, recording.notes),
+        *map(
+            str, lost_time(float(np.diff(recording.intervals).sum()), n_windows, n_windows, n_windows, settings.window)
+        ),
         *{str(item.message) for item in caught if item.category is SpiderWarning},
     ]
     found.nodes = [node for group in recording.groups for node in members(group)]
     found.by_area = Counter(filter(None, recording.areas))
     found.dropped, found.kinds = dict(recording.dropped), {group.kind for group in recording.groups}
+    single = [i for i, area in enumerate(recording.areas) if area is None]
+    names = np.array(recording.names)[single].tolist()
+    found.places = single_channels(names, recording.positions[single], recording.implanted)
+    found.timing, found.may_be_bouts = list(recording.timing_steps), recording.bouts is not None
     found.n_trials = len(recording.intervals) if recording.in_trials else 0
     found.n_channels, found.seconds = len(recording.names), float(np.diff(recording.intervals).sum())
     found.n_values = sum(
@@ -95,6 +110,17 @@ def idle_settings(usable: list[Checked], settings: SpectrumSettings) -> list[str
         for name in names
         if getattr(settings, name) and kinds and not kinds & needed
     ]
+
+
+def shared_tables(plan: StudyPlan, usable: list[Checked]) -> list[str]:
+    """Warnings about the channel tables that serve many sessions, which their spectra do not repeat."""
+    users = {own.channels: own for found in usable for own in plan.sessions[found.session] if own.channels}
+    tables = (read_channel_table(Path(path), Path(own.path), own.subject, own.session) for path, own in users.items())
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SpiderWarning)  # the sessions have given them
+        return [
+            str(unused_columns(own.path, own.unused_columns)) for own in tables if own.is_shared and own.unused_columns
+        ]
 
 
 def check_sessions(plan: StudyPlan, names: Iterable[str]) -> list[Checked]:

@@ -11,7 +11,7 @@ from spider_core.errors import InputError
 from spider_core.io.formats import source_files
 
 TRIAL_COLUMNS = ("events", "epoch", "where")
-EVENT_FILE = re.compile(r"(.+\.(?:tsv|csv|txt|xlsx|xlsm|npy|pqt|parquet))(:[^:]+)?", re.IGNORECASE)
+EVENT_FILE = re.compile(r"(.+\.(?:tsv|csv|txt|xlsx|xlsm|npy|pqt|parquet|edf|bdf|vmrk|fif))(:[^:]+)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Source:
     start: float | None = None
     stop: float | None = None
     series: str | None = None
+    subject: str | None = None  # these two choose the rows of a channel table that serves many sessions
+    session: str | None = None
 
     def __new__(cls, *_: Any, **arguments: Any) -> "Source":
         return super().__new__(TrialSource if arguments.keys() & set(TRIAL_COLUMNS) else cls)

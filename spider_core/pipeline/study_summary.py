@@ -11,11 +11,12 @@ from spider_core import limits
 from spider_core.analysis.coverage import Coverage, propose_sessions
 from spider_core.errors import InputError, blaming, listing
 from spider_core.io.tables import read_table
-from spider_core.pipeline.check import Checked, check_sessions, idle_settings, study_problems
+from spider_core.pipeline.check import Checked, check_sessions, idle_settings, shared_tables, study_problems
 from spider_core.pipeline.config import Config
 from spider_core.pipeline.cost import Machine, describe_cost
 from spider_core.pipeline.plan import own_study
 from spider_core.recording.channels import OUTSIDE_ANY_AREA, near_duplicates
+from spider_core.recording.places import place_notices
 from spider_core.settings import SpectrumSettings
 
 
@@ -28,7 +29,15 @@ def check_study(config: Config) -> tuple[str, bool]:
     of_study = study_problems(plan, usable, whole=not of_sessions or config.skip_unusable)
     lines = [f"{len(usable)} of {len(checked)} sessions can be read."]
     lines += [line for found in usable for line in _session_lines(found)]
-    warnings = [f"Session {found.session}: {note}" for found in usable for note in found.notes]
+    by_note: dict[str, list[str]] = {}
+    for found in usable:
+        for note in found.notes:
+            by_note.setdefault(note, []).append(found.session)
+    warnings = [f"Session{'s' * (len(own) > 1)} {listing(own)}: {note}" for note, own in by_note.items()]
+    one_subject = plan.subjects and len(set(plan.subjects.values())) == 1
+    places = place_notices({found.session: found.places for found in usable})
+    warnings += [str(note) for note in places if not (one_subject and note.code == "contacts_by_name")]
+    warnings += shared_tables(plan, usable)
     warnings += idle_settings(usable, SpectrumSettings.checked(config.part(SpectrumSettings)))
     sections = {"Problems": of_sessions + of_study, "Warnings": warnings}
     if usable and not of_study:
@@ -43,7 +52,7 @@ def check_study(config: Config) -> tuple[str, bool]:
 
 
 def _session_lines(found: Checked) -> Iterator[str]:
-    trials = f" in {found.n_trials} trials" if found.n_trials else ""
+    trials = f" in {found.n_trials} trials{' or bouts' * found.may_be_bouts}" if found.n_trials else ""
     yield (
         f"  {found.session}: {found.seconds:,.0f} s{trials}, {found.n_channels} channels, {len(found.nodes)} node(s): "
         f"{listing(found.nodes, 6)}"
@@ -57,6 +66,7 @@ def _session_lines(found: Checked) -> Iterator[str]:
     counts = [f"{area} {count}" for area, count in found.by_area.items()]
     loose = found.n_channels - sum(found.by_area.values())
     yield f"    Kept in each area: {', '.join(counts + [f'no area {loose}'] * bool(loose))}."
+    yield from (f"    Timing: {step}" for step in found.timing)
 
 
 def plan_recordings(config: Config, size: int | None, count: int) -> str:

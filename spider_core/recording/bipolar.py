@@ -1,6 +1,5 @@
 """Bipolar re-referencing: differences of neighbouring contacts, in which a shared reference cancels."""
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,15 +10,19 @@ from spider_core.notices import Notice
 from spider_core.recording.channels import Signals
 from spider_core.recording.contacts import Pair, bipolar_pairs, group_and_number, without_shared_contacts
 from spider_core.recording.editing import noted
+from spider_core.recording.labels import is_outside
+from spider_core.recording.montage import contacts_of
 from spider_core.recording.session import Recording
+from spider_core.recording.stated_timing import Timing
+from spider_core.recording.timing import of_difference
 
 _FARTHEST = 15.0  # mm; clinical grids have 10 mm between neighbours
-_PAIR_NAME = re.compile(r"(\D+)\d+-(\1)?\d+")  # LA1-LA2 or LA1-2
 
 
 def bipolar(recording: Recording, by_area: bool = True) -> Recording:
     """Fields as pairs of contacts. No contact serves two nodes, where it would read as coupling between them."""
     groups, dropped, placed, notes = [], dict(recording.dropped), dict(recording.placed), []
+    timing = dict(recording.timing)
     fields = [group for group in recording.groups if isinstance(group, Signals) and group.kind in ("field", "signal")]
     if not fields:
         return noted(
@@ -30,8 +33,14 @@ def bipolar(recording: Recording, by_area: bool = True) -> Recording:
         if not isinstance(group, Signals) or group not in fields:
             groups.append(group)
             continue
+        # From here on contacts go by their bare names, so that EEG LA1-Ref and EEG LA2-Ref make LA1-LA2.
+        bare = {name: own[0] for name, own in contacts_of(group.names).items() if len(own) == 1}
+        bare = bare if len(set(bare.values())) == len(bare) else {name: name for name in bare}
+        stored = {contact: name for name, contact in bare.items()}
+        placed |= {bare[name]: placed[name] for name in bare if name in placed}
+        group = replace(group, names=tuple(bare.get(name, name) for name in group.names))
         area = dict(zip(group.names, group.areas if by_area else [None] * len(group.names), strict=True))
-        neighbours, by_number = _neighbours(group, recording)
+        neighbours, by_number = _neighbours(list(stored), placed)
         nodes = {pair: area[pair[0]] or "-".join(pair) for pair in neighbours if area[pair[0]] == area[pair[1]]}
         pairs = sorted(without_shared_contacts(nodes), key=lambda pair: group.names.index(pair[0]))
         if not pairs:
@@ -40,8 +49,13 @@ def bipolar(recording: Recording, by_area: bool = True) -> Recording:
                 "need names such as LA1 and LA2. If they are bipolar already, unset reference."
             )
         used = {name for pair in pairs for name in pair}
-        dropped |= {name: "in no bipolar pair" for name in group.names if name not in used}
-        if lost := sorted({area[name] or name for name in group.names} - {area[name] or name for name in used}):
+        dropped |= {
+            stored.get(name, name): f"in no area ({area[name]})" if is_outside(area[name]) else "in no bipolar pair"
+            for name in group.names
+            if name not in used
+        }
+        wanted = {area[name] or name for name in group.names if not is_outside(area[name])}
+        if lost := sorted(wanted - {area[name] or name for name in used}):
             notes.append(
                 Notice(
                     "channels_dropped",
@@ -59,21 +73,21 @@ def bipolar(recording: Recording, by_area: bool = True) -> Recording:
                 )
             )
         for pair in pairs:
+            timing["-".join(pair)] = of_difference(*(recording.timing.get(stored[name], Timing()) for name in pair))
             if all(name in placed for name in pair):
                 placed["-".join(pair)] = np.mean([placed[name] for name in pair], axis=0)
         groups.append(_differences(group, pairs))
-    return noted(replace(recording, groups=tuple(groups), dropped=dropped, placed=placed), *notes)
+    return noted(replace(recording, groups=tuple(groups), dropped=dropped, placed=placed, timing=timing), *notes)
 
 
-def _neighbours(group: Signals, recording: Recording) -> tuple[list[Pair], list[str]]:
+def _neighbours(contacts: list[str], placed: dict[str, np.ndarray]) -> tuple[list[Pair], list[str]]:
     """The pairs, and the grids or shafts that had to be paired by their numbers."""
     shafts: dict[str, list[str]] = {}
-    for name in sorted(group.names, key=group_and_number):
-        if not _PAIR_NAME.fullmatch(name):
-            shafts.setdefault(group_and_number(name)[0], []).append(name)
+    for name in sorted(contacts, key=group_and_number):
+        shafts.setdefault(group_and_number(name)[0], []).append(name)
     pairs, by_number = [], []
     for shaft, names in shafts.items():
-        positions = {name: recording.placed[name] for name in names if name in recording.placed}
+        positions = {name: placed[name] for name in names if name in placed}
         if found := bipolar_pairs(positions, _FARTHEST):
             # In the order of the contacts, so that pairs of single contacts leave few over.
             pairs += sorted(found, key=lambda pair: tuple(map(group_and_number, pair)))

@@ -21,11 +21,14 @@ from spider_core.recording.channels import (
 from spider_core.recording.data import RecordingData
 from spider_core.recording.editing import noted, renamed
 from spider_core.recording.intervals import clean_intervals, intersect
-from spider_core.recording.probes import drifting_lags, pooled, separate_clocks
+from spider_core.recording.probes import noting_drift, pooled
 from spider_core.recording.spike_times import clean_trains
+from spider_core.recording.timing import NO_ARROW, on_one_clock, timed
 from spider_core.recording.trials import as_stored_trials, shared_trials
 
 Labels = Iterable[object] | None
+
+_MOST_UNSHARED = 0.25  # of a part's time, beyond which its loss gets a warning
 
 
 def from_group(signals: Signals) -> RecordingData:
@@ -86,28 +89,34 @@ def combined(recordings: Iterable[RecordingData]) -> RecordingData:
     if len(set(names)) < len(names):  # each probe numbers its own units
         parts = [renamed(part, f"part{i}/") if part.numbered else part for i, part in enumerate(parts, 1)]
     clean_names(name for part in parts for name in part.names)
+    parts = on_one_clock(parts)
     if np.ptp(origins := [part.origin for part in parts]) > 1e-6:
         offsets = listing(f"{origin:g}" for origin in origins)
+        parts = [timed(part, clock=f"from {part.origin:g} s", slack=np.ptp(origins)) for part in parts]
         parts[0] = noted(
             parts[0],
             Notice(
                 "shifted_origins",
                 f"Time counts from each recording's first sample, but those lie {offsets} s into the acquisition. A "
-                "shift between them invents or reverses edges.",
+                f"shift between them invents or reverses edges. {NO_ARROW}",
                 "Crop them alike.",
-                joint="; ",
             ),
         )
     probes = {
-        f"{part.clock or 'recording'} (part {i})": trains
+        f"{part.clock.names[0] if part.clock else 'recording'} (part {i})": units
         for i, part in enumerate(parts, 1)
-        if (trains := [train for group in part.groups if isinstance(group, Spikes) for train in group.times])
+        if (units := [name for group in part.groups if isinstance(group, Spikes) for name in group.names])
     }
-    timing = drifting_lags(probes, shared) or separate_clocks(part.clock for part in parts)
-    notes = dict.fromkeys([*(note for part in parts for note in part.notes), *timing])
+    notes = dict.fromkeys(note for part in parts for note in part.notes)
     if trials := shared_trials(parts):
         notes = dict.fromkeys(note for note in (*notes, *trials.notes) if note.code != "unused_events")
-    return RecordingData(
+    elif (kept := np.diff(shared).sum()) < (1 - _MOST_UNSHARED) * (most := max(map(_length, parts))):
+        cause = f"Only the {kept:.4g} s that all parts of the session cover are used, of up to {most:.4g} s."
+        notes[Notice("data_lost", cause)] = None
+    may_be_bouts = trials and all(part.bouts is not None for part in parts if part.in_trials)
+    bouts = (part.intervals if part.bouts is None else part.bouts for part in parts)
+    clocks, spaces = ({getattr(part, name) for part in parts} - {None} for name in ("clock", "space"))
+    whole = RecordingData(
         pooled(group for part in parts for group in part.groups),
         trials.intervals if trials else shared,
         in_trials=any(part.in_trials for part in parts),
@@ -119,7 +128,19 @@ def combined(recordings: Iterable[RecordingData]) -> RecordingData:
         notes=tuple(notes),
         dropped={name: reason for part in parts for name, reason in part.dropped.items()},
         placed={name: position for part in parts for name, position in part.placed.items()},
+        space=" and ".join(sorted(spaces)) or None,
+        implanted=any(part.implanted for part in parts),
+        clock=clocks.pop() if len(clocks) == 1 else None,
+        timing={name: own for part in parts for name, own in part.timing.items()},
+        timing_steps=tuple(dict.fromkeys(step for part in parts for step in part.timing_steps)),
+        are_states=any(part.are_states for part in parts),
+        bouts=reduce(intersect, bouts) if may_be_bouts else None,
     )
+    return noting_drift(whole, probes)
+
+
+def _length(recording: RecordingData) -> float:
+    return float(np.diff(recording.intervals).sum())
 
 
 def _as_samples(data: ArrayLike) -> np.ndarray:

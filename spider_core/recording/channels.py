@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError, listing
 from spider_core.notices import Notice
+from spider_core.recording.labels import visible
 
 # Electrical fields have no natural sign, "signal" is anything unknown, and the rest grow with activity.
 Kind = Literal["spikes", "counts", "calcium", "field", "signal"]
@@ -66,7 +67,7 @@ class Spikes(Channels):
 
 
 def label(value: object) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+    return visible(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
 
 def clean_names(names: Iterable[object]) -> tuple[str, ...]:
@@ -86,13 +87,14 @@ def clean_names(names: Iterable[object]) -> tuple[str, ...]:
 
 
 def clean_areas(areas: Iterable[object] | None, names: Sequence[str]) -> tuple[str | None, ...]:
-    """One trimmed area for each name; None where it is missing."""
+    """One trimmed area for each name; None where it is missing. Beside known areas, "unknown" stays, to be dropped."""
     if areas is None:
         return (None,) * len(names)
     cleaned = [label(area) for area in ([areas] * len(names) if isinstance(areas, str) else _in_order(areas, names))]
     if len(cleaned) != len(names):
         raise InputError(f"There are {len(cleaned)} areas for {len(names)} channels. Give one area for each.")
-    return tuple(None if area.lower() in NO_AREA else area for area in cleaned)
+    missing = NO_AREA if all(area.lower() in NO_AREA for area in cleaned) else NO_AREA - {"unknown"}
+    return tuple(None if area.lower() in missing else area for area in cleaned)
 
 
 def _in_order(areas: Any, names: Sequence[str]) -> Iterable[object]:

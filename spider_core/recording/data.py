@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.events import Events
+from spider_core.recording.stated_timing import Clock, Timing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,7 +31,15 @@ class RecordingData:
     notes: tuple[Notice, ...] = ()
     dropped: Mapping[str, str] = field(default_factory=dict)  # channel -> reason
     placed: Mapping[str, np.ndarray] = field(default_factory=dict)  # channel -> (x, y, z)
-    clock: str | None = None  # the device whose samples count the time, where no file ties that to a common clock
+    space: str | None = None  # the coordinate system of those, where a file states it
+    implanted: bool = False  # the channels are contacts, whose names say nothing about their places
+    clock: Clock | None = None  # None where the file's seconds are the session's
+    timing: Mapping[str, Timing] = field(default_factory=dict)  # by channel
+    timing_steps: tuple[str, ...] = ()  # what was done about timing, in sentences
+    began: datetime | None = None  # the date and time of day at time zero
+    # Where the trials may be bouts of a state: the intervals to use instead if their starts evoke nothing.
+    bouts: np.ndarray | None = None
+    are_states: bool = False  # the intervals are bouts, even if they are equally long
 
     @property
     def names(self) -> list[str]:

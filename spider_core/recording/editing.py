@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from spider_core.errors import InputError
 from spider_core.notices import Notice
-from spider_core.recording.channels import Signals, clean_areas
+from spider_core.recording.channels import clean_areas
 from spider_core.recording.data import AnyRecording
-from spider_core.recording.resampling import aligned
 
 
 def drop(recording: AnyRecording, reasons: Mapping[str, str]) -> AnyRecording:
@@ -36,7 +35,8 @@ def renamed(recording: AnyRecording, prefix: str) -> AnyRecording:
     groups = tuple(replace(group, names=tuple(prefix + name for name in group.names)) for group in recording.groups)
     dropped = {prefix + name: why for name, why in recording.dropped.items()}
     placed = {prefix + name: position for name, position in recording.placed.items()}
-    return replace(recording, groups=groups, dropped=dropped, placed=placed)
+    timing = {prefix + name: own for name, own in recording.timing.items()}
+    return replace(recording, groups=groups, dropped=dropped, placed=placed, timing=timing)
 
 
 def with_positions(recording: AnyRecording, positions: Mapping[str, ArrayLike]) -> AnyRecording:
@@ -45,13 +45,11 @@ def with_positions(recording: AnyRecording, positions: Mapping[str, ArrayLike]) 
     return replace(recording, placed={**recording.placed, **known})
 
 
-def with_lateness(recording: AnyRecording, lateness: ArrayLike) -> AnyRecording:
-    """One group of signals, corrected for the part of a sample by which each channel was sampled late."""
-    (signals,) = recording.groups
-    assert isinstance(signals, Signals)
-    return replace(recording, groups=(aligned(signals, np.asarray(lateness, float)),))
-
-
 def noted(recording: AnyRecording, *notes: Notice) -> AnyRecording:
     """The recording with further warnings."""
     return replace(recording, notes=(*recording.notes, *notes))
+
+
+def noting_pauses(recording: AnyRecording, gaps: np.ndarray) -> AnyRecording:
+    cause = f"The recording pauses {len(gaps)} time(s), for {gaps.sum():.4g} s in all. No window spans a pause."
+    return noted(recording, Notice("paused", cause)) if len(gaps) else recording

@@ -2,7 +2,8 @@
 
 import re
 import threading
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 
 import mne
@@ -13,8 +14,9 @@ from spider_core.notices import Notice
 from spider_core.recording.building import from_group, from_signals
 from spider_core.recording.channels import streamed_signals
 from spider_core.recording.data import AnyRecording, RecordingData
-from spider_core.recording.editing import drop, noted
+from spider_core.recording.editing import drop, noted, noting_pauses
 from spider_core.recording.intervals import without
+from spider_core.recording.montage import look_implanted, without_type
 from spider_core.recording.trials import as_stored_trials
 
 _NEURAL = {"eeg", "ecog", "seeg", "dbs", "csd", "mag", "grad", "hbo", "hbr"}
@@ -22,7 +24,16 @@ OTHER_RATE = "sampled at another rate than the other channels"
 _NOT_NEURAL_NAME = re.compile(r"[hv]?(eog|ecg|ekg|emg)", re.IGNORECASE)
 
 
-def from_mne(instance: Any, areas: Any = None) -> RecordingData:
+@dataclass(frozen=True)
+class Pauses:
+    """Of a file that stores only the time in which it recorded, and that MNE takes to be continuous."""
+
+    edges: np.ndarray  # as in `Signals`, but in seconds of stored data
+    starts: np.ndarray
+    marks: mne.Annotations  # on the clock of `starts`
+
+
+def from_mne(instance: Any, areas: Any = None, pauses: Pauses | None = None) -> RecordingData:
     """The neural channels of a Raw or Epochs. Time counts from the first sample."""
     if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs):
         raise InputError(f"from_mne takes a Raw or Epochs, not {type(instance).__name__}.")
@@ -36,7 +47,7 @@ def from_mne(instance: Any, areas: Any = None) -> RecordingData:
         recording = as_stored_trials(recording, instance.times[0], _epoch_columns(instance))
         recording = noted(recording, *_overlaps(instance))
     else:
-        recording = _continuous(instance, areas)
+        recording = _continuous(instance, areas, pauses)
     reasons = {name.strip(): f"a {kind} channel" for name, kind in types.items() if kind not in wanted}
     recording = drop(recording, reasons | {name.strip(): "marked bad" for name in info["bads"]})
     rates = {name.strip(): rate for name, rate in own_rates(instance).items() if name.strip() in recording.names}
@@ -51,14 +62,16 @@ def from_mne(instance: Any, areas: Any = None) -> RecordingData:
                 f"Set max_frequency to {0.45 * fastest:g} or less.",
             ),
         )
-    if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(name)]:
+    if suspects := [name for name in recording.names if _NOT_NEURAL_NAME.match(without_type(name))]:
         recording = noted(
             recording,
             Notice(
                 "maybe_not_neural", f"{listing(suspects)} may not be neural.", "A channel table can leave channels out."
             ),
         )
-    return replace(recording, line_frequency=info["line_freq"], passband=(info["highpass"], info["lowpass"]))
+    implanted = bool({"ecog", "seeg", "dbs"} & set(types.values())) or look_implanted(recording.names)
+    passband = (info["highpass"], info["lowpass"])
+    return replace(recording, line_frequency=info["line_freq"], passband=passband, implanted=implanted)
 
 
 def _epoch_columns(epochs: mne.BaseEpochs) -> dict[str, Any]:
@@ -87,12 +100,19 @@ def _overlaps(epochs: mne.BaseEpochs) -> list[Notice]:
     ]
 
 
-def _continuous(raw: mne.io.BaseRaw, areas: Any) -> RecordingData:
-    fs, marks = raw.info["sfreq"], raw.annotations
+def _continuous(raw: mne.io.BaseRaw, areas: Any, pauses: Pauses | None) -> RecordingData:
+    fs, marks = raw.info["sfreq"], pauses.marks if pauses else raw.annotations
+    edges, starts = (np.rint(pauses.edges * fs), pauses.starts) if pauses else (np.array([0, raw.n_times]), np.zeros(1))
     onsets = marks.onset - raw.first_time
+    spans = np.column_stack([onsets, onsets + marks.duration])
     words = [str(text).lower() for text in marks.description]
-    is_bad = np.array([word.startswith("bad") for word in words], bool)
-    bad = np.rint(np.column_stack([onsets, onsets + marks.duration])[is_bad] * fs).astype(int)
+    skips, joins, is_bad = (
+        np.array([word.startswith(start) for word in words], bool)
+        for start in ("bad_acq_skip", ("edge", "boundary", "new segment"), "bad")
+    )
+    is_bad &= ~skips
+    run = (starts.searchsorted(spans[is_bad], "right") - 1).clip(0)
+    bad = np.rint(np.minimum(edges[run] + (spans[is_bad] - starts[run]) * fs, edges[run + 1])).astype(int)
     lock = threading.Lock()  # MNE does not promise that readers can be shared between threads
 
     def read_samples(first: int, stop: int) -> np.ndarray:
@@ -102,12 +122,19 @@ def _continuous(raw: mne.io.BaseRaw, areas: Any) -> RecordingData:
             stretch[max(begin - first, 0) : end - first] = np.nan
         return stretch
 
-    recording = from_group(streamed_signals(read_samples, [0, raw.n_times], [0.0], fs, raw.ch_names, areas, "field"))
+    recording = from_group(streamed_signals(read_samples, edges, starts, fs, raw.ch_names, areas, "field"))
     # Where recordings were joined, or a bad moment has no length, no window may reach across.
-    joins = [word.startswith(("edge", "boundary", "new segment")) for word in words]
-    cuts = np.concatenate([np.ceil(onsets[np.array(joins, bool)] * fs - 1e-3), bad[bad[:, 0] == bad[:, 1], 0]]) / fs
-    intervals = without(recording.intervals, np.column_stack([cuts, cuts]))
-    return replace(recording, intervals=intervals, origin=float(raw.first_time))
+    moments = onsets[is_bad][bad[:, 0] == bad[:, 1]]
+    cuts = np.concatenate([np.ceil(onsets[joins] * fs - 1e-3), np.rint(moments * fs)]) / fs
+    # MNE fills a pause with zeros, and some of its readers mark that a sample short.
+    filled = (np.rint(spans[skips] * fs) + np.array([-1, 1])) / fs
+    intervals = without(recording.intervals, np.vstack([np.column_stack([cuts, cuts]), filled]))
+    if not len(intervals):
+        raise InputError("The whole recording is marked as a pause (BAD_ACQ_SKIP). Check its annotations.")
+    began = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None) + timedelta(seconds=raw.first_time)
+    recording = replace(recording, intervals=intervals, origin=float(raw.first_time), began=began)
+    gaps = np.append(starts[1:] - starts[:-1] - np.diff(edges)[:-1] / fs, marks.duration[skips])
+    return noting_pauses(recording, gaps)
 
 
 def own_rates(raw: Any) -> dict[str, float]:

@@ -6,10 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from spider_core.errors import listing
 from spider_core.notices import Notice
-from spider_core.recording.channels import OUTSIDE_ANY_AREA, Signals, Spikes
+from spider_core.recording.channels import Signals, Spikes
+from spider_core.recording.data import AnyRecording
+from spider_core.recording.editing import noted
+from spider_core.recording.labels import is_outside
 from spider_core.recording.resampling import side_by_side
+from spider_core.recording.timing import NO_ARROW, timed
 
 _SAME_RATE = 0.01
 _STRETCHES, _LONGEST_STRETCH = 12, 60  # compared across the session; seconds
@@ -30,7 +33,7 @@ def pooled(groups: Iterable[Signals | Spikes]) -> tuple[Signals | Spikes, ...]:
 
 
 def _belong_together(first: Signals | Spikes, second: Signals | Spikes) -> bool:
-    shared = {area for area in first.areas if area and area.lower() not in OUTSIDE_ANY_AREA} & set(second.areas)
+    shared = {area for area in first.areas if area and not is_outside(area)} & set(second.areas)
     if isinstance(first, Signals) and isinstance(second, Signals):
         alike = first.kind == second.kind or {first.kind, second.kind} == {"field", "signal"}
         return bool(shared) and alike and abs(first.fs / second.fs - 1) < _SAME_RATE
@@ -46,40 +49,32 @@ def _joined(first: Signals | Spikes, second: Signals | Spikes) -> Signals | Spik
     )
 
 
-def separate_clocks(clocks: Iterable[str | None]) -> list[Notice]:
-    if len(distinct := list(dict.fromkeys(filter(None, clocks)))) < 2:
-        return []
-    return [
-        Notice(
-            "separate_clocks",
-            f"{listing(distinct)} count time in their own samples, and no file puts them on a common clock. Separate "
-            "probes drift apart by milliseconds an hour, and a millisecond reads as direction.",
-            "Unless one device sampled them all, synchronise them first (with TPrime, say).",
-        )
-    ]
-
-
-def drifting_lags(probes: Mapping[str, Sequence[np.ndarray]], intervals: np.ndarray) -> list[Notice]:
-    """Warnings about probes whose spikes keep step only if one clock is taken to run faster than the other."""
-    start, length = intervals[0, 0], intervals[-1, 1] - intervals[0, 0]
+def noting_drift(recording: AnyRecording, probes: Mapping[str, Sequence[str]]) -> AnyRecording:
+    """Marks the probes, given with their units, whose spikes keep step only if one clock is taken to run faster."""
+    start, length = recording.intervals[0, 0], recording.intervals[-1, 1] - recording.intervals[0, 0]
     seconds = int(min(length / _STRETCHES, _LONGEST_STRETCH))
     if len(probes) < 2 or seconds < 4:
-        return []
+        return recording
     starts = start + np.linspace(0, length - seconds, _STRETCHES)
-    transforms = {name: _transforms(trains, starts, seconds) for name, trains in probes.items()}
-    notes = []
+    spiking = [group for group in recording.groups if isinstance(group, Spikes)]
+    trains = {name: train for group in spiking for name, train in zip(group.names, group.times, strict=True)}
+    transforms = {name: _transforms([trains[unit] for unit in own], starts, seconds) for name, own in probes.items()}
     for first, second in combinations(probes, 2):
         if drift := _drift(transforms[first], transforms[second], (starts - start) / length):
-            notes.append(
-                Notice(
-                    "drifting_clocks",
-                    f"The lag between {first} and {second} drifts by about {abs(drift) * 1000:.0f} ms over "
-                    f"{length:,.0f} s, so their clocks run at different rates. That invents or reverses direction "
-                    "between them.",
-                    "Put the spike times on one clock, by the probes' sync pulses.",
-                )
+            note = Notice(
+                "drifting_clocks",
+                f"The lag between {first} and {second} drifts by about {abs(drift) * 1000:.0f} ms over "
+                f"{length:,.0f} s, so their clocks run at different rates. That invents or reverses direction "
+                f"between them. {NO_ARROW}",
+                "Put the spike times on one clock, by the probes' sync pulses.",
             )
-    return notes
+            notes = tuple(own for own in recording.notes if own.code != "separate_clocks")
+            recording = noted(replace(recording, notes=notes), note)
+            for probe in (first, second):  # they have drifted since time zero
+                known = [recording.timing[unit].slack for unit in probes[probe] if unit in recording.timing]
+                slack = max([abs(drift) * (1 + abs(start) / length), *known])
+                recording = timed(recording, probes[probe], clock=probe, slack=slack)
+    return recording
 
 
 def _transforms(trains: Sequence[np.ndarray], starts: np.ndarray, seconds: int) -> np.ndarray:

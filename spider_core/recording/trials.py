@@ -20,6 +20,9 @@ Epoch = tuple[float, float]
 
 FEWEST_TRIALS = 5  # for an evoked mean, as in spectra.windows
 _LONGEST_TRIAL = 60.0  # seconds; longer rows are states, such as sleep, and evoke nothing
+_LONG_ROW = 10.0  # seconds, from which rows of one length may be the epochs of a hypnogram
+_STATE_COLUMN = re.compile(r"((sleep|brain|vigilance)_?)(stage|state|score)s?|hypnogram", re.IGNORECASE)
+_STATE = re.compile(r"(sleep[ _]?)?stage[ _]?[1-4wnr]\d?|n?rem[ _]?\d?|sws|sleep|a?wake", re.IGNORECASE)
 _JITTER = 0.005  # share of a trial by which lengths may differ, or neighbours overlap
 # Independent units leave out this many expected spikes once in three million times.
 _MISSED_SPIKES, _SHORTEST_SILENCE, _FEWEST_UNITS = 15, 0.15, 4
@@ -54,8 +57,11 @@ def cut(recording: AnyRecording, events: Events, epoch: Epoch | None, named: Seq
     if not timed.any():
         raise InputError(f"none of the {total} events has a time, or a length. Check their table, or give epoch.")
     events = events[np.flatnonzero(timed)[np.argsort(events.onsets[timed], kind="stable")]]
+    own_spans = epoch is None and not recording.in_trials
     epoch = epoch or _own_epoch(events)
     spans: Any = events.spans if epoch is None else events.onsets[:, None] + epoch
+    if own_spans and _name_states(events, named):
+        return _states(recording, np.asarray(events.spans))
     if epoch is None and (len(events) < FEWEST_TRIALS or np.median(np.diff(spans)) > _LONGEST_TRIAL):
         return _states(recording, spans)
     inside = covered(spans, recorded_time(recording), _slack(recording))
@@ -83,8 +89,32 @@ def cut(recording: AnyRecording, events: Events, epoch: Epoch | None, named: Seq
                 f"{len(keep)} trial(s) are too few to remove an evoked response, which may then read as flow.",
             )
         )
-    trials = replace(recording, intervals=spans[keep], in_trials=True, epoch=epoch, event_tables={})
+    # Short rows of one length, with time between them, are trials. Of any others only the data can tell.
+    touching = len(spans) > 1 and np.median(spans[1:, 0] - spans[:-1, 1]) < _JITTER * np.diff(spans).min()
+    unclear = own_spans and (epoch is None or touching or epoch[1] - epoch[0] >= _LONG_ROW)
+    bouts = intersect(merged(spans), recording.intervals) if unclear else None
+    trials = replace(recording, intervals=spans[keep], in_trials=True, epoch=epoch, event_tables={}, bouts=bouts)
     return with_conditions(noted(trials, *notes), events[keep], named)
+
+
+def _name_states(events: Events, named: Sequence[str]) -> bool:
+    """Whether the rows score sleep. A task's trials may have such a column too, so it must be what tiles the time."""
+    spans: Any = events.spans
+    if np.median(np.diff(spans)) < _LONG_ROW and not (np.abs(spans[1:, 0] - spans[:-1, 1]) < 1e-6).any():
+        return False
+    columns = named or [name for name in (events.label_column,) if name]
+    return any(
+        _STATE_COLUMN.fullmatch(name) or all(map(_STATE.fullmatch, values_of(events.columns[name]))) for name in columns
+    )
+
+
+def as_bouts(recording: AnyRecording) -> AnyRecording:
+    """For rows whose starts turned out to evoke nothing: all of their time, and no trials."""
+    assert recording.bouts is not None
+    of_trials = ("trials_left_out", "too_few_trials", "conditions_pooled")
+    notes = tuple(note for note in recording.notes if note.code not in of_trials)
+    plain = replace(recording, in_trials=False, epoch=None, conditions=None, bouts=None, are_states=True)
+    return replace(plain, intervals=recording.bouts, notes=notes)
 
 
 def with_conditions(recording: AnyRecording, events: Events, named: Sequence[str] = ()) -> AnyRecording:
@@ -124,7 +154,7 @@ def narrowed(recording: AnyRecording, window: Epoch) -> AnyRecording:
     if start < first - 1e-6 or stop > last + 1e-6:
         raise InputError(f"{start:g} to {stop:g} s lies outside the epoch, {first:g} to {last:g} s. Keep within it.")
     onsets = recording.intervals[:, :1] - first
-    return replace(recording, intervals=onsets + np.array([start, stop]), epoch=(start, stop))
+    return replace(recording, intervals=onsets + np.array([start, stop]), epoch=(start, stop), bouts=None)
 
 
 def within(recording: AnyRecording, spans: Iterable[np.ndarray], slack: float = 1e-6) -> AnyRecording | None:
@@ -224,7 +254,7 @@ def _states(recording: AnyRecording, spans: np.ndarray) -> AnyRecording:
     if not len(intervals):
         raise InputError("the events lie outside the recording. Check that they are in seconds on the file's clock.")
     asked, found = np.diff(wanted).sum(), np.diff(intervals).sum()
-    states = replace(recording, intervals=intervals, event_tables={})
+    states = replace(recording, intervals=intervals, event_tables={}, are_states=True)
     note = Notice("events_partly_recorded", f"The events last {asked:g} s, of which {found:g} s were recorded.")
     return noted(states, note) if found < 0.99 * asked else states
 

@@ -9,6 +9,7 @@ from spider_core.errors import InputError, listing
 from spider_core.notices import Notice
 from spider_core.recording.channels import OUTSIDE_ANY_AREA, Channels, Signals
 from spider_core.recording.editing import drop, noted
+from spider_core.recording.labels import is_outside
 from spider_core.recording.session import Recording
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.dataset import Polarity
@@ -50,8 +51,12 @@ def assign_nodes(recording: Recording, settings: SpectrumSettings) -> Recording:
         groups = tuple(replace(group, areas=(None,) * len(group.names)) for group in recording.groups)
         return replace(recording, groups=groups)
     labels = zip(recording.names, recording.areas, strict=True)
-    outside = {name: f"in no area ({area})" for name, area in labels if (area or "").lower() in OUTSIDE_ANY_AREA}
+    outside = {name: f"in no area ({area})" for name, area in labels if is_outside(area)}
+    places = {area for area in recording.areas if area and is_outside(area)} - OUTSIDE_ANY_AREA
     recording = drop(recording, outside)
+    if places:
+        cause = f"Dropped {listing(outside)}: in no area ({listing(sorted(places))})."
+        recording = noted(recording, Notice("channels_dropped", cause))
     firing = {node for group in recording.groups if group.kind in _RATES[:2] for node in members(group)}
     renamed = []
     for group in recording.groups:

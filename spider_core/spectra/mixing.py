@@ -7,7 +7,8 @@ import xarray as xr
 
 from spider_core.recording.channels import Signals
 from spider_core.spectra.dataset import diagonal
-from spider_core.spectra.survey import correlation_of, sum_to_zero
+from spider_core.spectra.dependence import sum_to_zero
+from spider_core.spectra.survey import correlation_of
 
 _DIFFERENCE = re.compile(r".*\d-\D*\d+")  # LA1-LA2 or LA1-2
 # Of n independent channels with an average reference, drop k: the sum of the rest keeps k / n of their variances.

@@ -15,6 +15,7 @@ from spider_core.settings import SpectrumSettings, lists_settings
 from spider_core.spectra import quality
 from spider_core.spectra.areas import members, node_positions, polarities, spectral_loading
 from spider_core.spectra.artefacts import artefact_spans, skipped_notes
+from spider_core.spectra.barred import barred_pairs
 from spider_core.spectra.dataset import MATRIX, diagonal, spectrum_dataset, unpack
 from spider_core.spectra.lagged import SignalTransform, common_gain, lag_variables, lagged_covariance, longest_lag
 from spider_core.spectra.mixing import leaking_waveforms
@@ -85,6 +86,7 @@ def cross_spectrum(
 
     names = nodes.row.values.tolist()
     spectrum = _average(screened, names, project, chosen).merge(nodes)
+    spectrum = spectrum.assign(barred_pairs(spectrum, screened.recording, screened.mixed, screened.responding))
     leaking = leaking_waveforms(spectrum, chosen.n_tapers)
     n_skipped = len(screened.laid) - len(screened.windows)
     spectrum.attrs.update(
@@ -93,6 +95,8 @@ def cross_spectrum(
         steps=encode(screened.steps),
         prewhitened=int(screened.prewhitened),
         numbered=int(recording.numbered),
+        implanted=int(recording.implanted),
+        timing=encode(recording.timing_steps),
         n_windows=len(screened.windows),
         n_skipped_windows=n_skipped,
         n_windows_skipped=n_skipped,  # its name in the first release
@@ -102,6 +106,7 @@ def cross_spectrum(
         leaking_spikes=encode(leaking),
     )
     notes += quality.counted_twice(screened.doubled, leaking, screened.average_reference)
+    notes += quality.without_arrows(sorted(screened.mixed), screened.responding)
     warn(spectrum, notes + near_duplicates(names) + _quality_notes(spectrum, screened, chosen))
     return spectrum
 
@@ -123,6 +128,7 @@ def _describe_nodes(screened: Screened) -> xr.Dataset:
     positions = node_positions(screened.recording)
     if np.isfinite(positions).any():
         nodes["position"] = (("row", "axis"), positions, {"units": "mm", "long_name": "mean over the node's channels"})
+        nodes.position.attrs["space"] = screened.recording.space or "unstated"
         nodes.coords["axis"] = ["x", "y", "z"]
     return nodes
 
@@ -213,6 +219,8 @@ def _quality_notes(spectrum: xr.Dataset, screened: Screened, settings: SpectrumS
     frequencies = spectrum.frequency.values
     notes = quality.too_little_data(float(spectrum.n_averages), spectrum.sizes["row"], frequencies[-1], settings)
     notes += skipped_notes(screened.kinds)
+    offered, counted = np.diff(screened.recording.intervals).sum(), float(spectrum.n_averages) / settings.n_tapers
+    notes += quality.lost_time(offered, len(screened.laid), len(screened.windows), counted, settings.window)
     if settings.remove_evoked is None and not screened.recording.in_trials and look_like_trials(screened.recording):
         notes.append(
             Notice(

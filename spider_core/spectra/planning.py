@@ -7,14 +7,18 @@ from spider_core.recording.bipolar import bipolar
 from spider_core.recording.session import Recording
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.areas import assign_nodes, members
+from spider_core.spectra.atlas_areas import with_aal_areas
+from spider_core.spectra.barred import noting_causes, without_bridges
 from spider_core.spectra.windows import grid_shape, lay_windows, removes_evoked
 
 
 def plan_spectrum(recording: Recording, settings: SpectrumSettings) -> tuple[Recording, np.ndarray]:
     """The recording with its nodes, and the frequency grid. Refuses what cannot work or would not fit."""
+    if settings.atlas and settings.nodes == "areas":
+        recording = with_aal_areas(recording)
     if settings.reference == "bipolar":
         recording = bipolar(recording, settings.nodes == "areas")
-    recording = assign_nodes(recording, settings)
+    recording = noting_causes(without_bridges(assign_nodes(recording, settings)))
     lay_windows(recording.intervals, settings.window)
     removes_evoked(recording, settings)
     top, n_frequencies = grid_shape(recording, settings)

@@ -11,6 +11,8 @@ from spider_core.spectra.doubled_spikes import TOO_SOON, Doubled
 
 _CLIFF = 10**3.5  # power lost within an octave; resonances and 1/f slopes stay well below it
 _HUM = 2.5
+_WIDEST_HUM = 0.4  # of its frequency; smoothed more, a line cannot be told from the slope of the spectrum
+_NOTABLE_LOSS = 0.25  # of the time
 
 
 def too_little_data(n_averages: float, n_nodes: int, top: float, settings: SpectrumSettings) -> list[Notice]:
@@ -32,6 +34,44 @@ def too_little_data(n_averages: float, n_nodes: int, top: float, settings: Spect
                 f"The tapers smooth over {smoothing:g} Hz on each side, in a range of {top:g} Hz, so delays of more "
                 "than a sample or two are lost.",
                 "Lengthen window or lower time_bandwidth if the data allow.",
+            )
+        )
+    return notes
+
+
+def lost_time(offered: float, n_laid: int, n_used: int, n_counted: float, window: float) -> list[Notice]:
+    """If much of the chosen time does not count, how much went to each cause. The numbers are of windows."""
+    if n_counted * window >= (1 - _NOTABLE_LOSS) * offered:
+        return []
+    losses = {
+        "in stretches, or their ends, shorter than window": offered - n_laid * window,
+        "in skipped windows": (n_laid - n_used) * window,
+        "to the evoked mean": (n_used - n_counted) * window,
+    }
+    causes = "; ".join(f"{lost:.4g} s {why}" for why, lost in losses.items() if lost > 0.01 * offered)
+    remedy = "A shorter window would use more." if offered - n_laid * window > 0.1 * offered else ""
+    return [Notice("data_lost", f"Only {n_counted * window:.4g} of {offered:.4g} s count. Lost: {causes}.", remedy)]
+
+
+def without_arrows(mixed: Sequence[str], responding: Sequence[str]) -> list[Notice]:
+    notes = []
+    if mixed:
+        notes.append(
+            Notice(
+                "mixed_channels",
+                f"A weighted sum of {listing(mixed)} is zero, as after interpolation or the removal of components "
+                "(ICA), and nothing says which channel was derived. Each may hold the others' signals, so they get no "
+                "arrow and no significant edge from this session.",
+                "Give the data as they were before that step, with bad channels and times marked as bad.",
+            )
+        )
+    if responding:
+        notes.append(
+            Notice(
+                "evoked_kept",
+                f"The trials keep an evoked response, in {listing(responding)}. The test of a lead assumes steady "
+                "signals, and a transient can turn it round, so these nodes get no arrow from this session.",
+                "Set remove_evoked to true, with trials of one epoch.",
             )
         )
     return notes
@@ -97,7 +137,7 @@ def mains_hum(
     for line in (50.0, 60.0):
         distance = (frequencies - line) / (smoothing + frequencies[1])
         sides = [(sign * distance > 1) & (sign * distance <= 2.5) for sign in (-1, 1)]
-        if line > frequencies[-1] or not sides[0].any():
+        if line > frequencies[-1] or not sides[0].any() or smoothing + frequencies[1] > _WIDEST_HUM * line:
             continue
         background = np.max([np.median(power[side], axis=0) for side in sides if side.any()], axis=0)
         humming = power[np.abs(distance).argmin()] > _HUM * background

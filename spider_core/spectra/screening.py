@@ -9,10 +9,14 @@ from spider_core.notices import Notice
 from spider_core.recording.channels import Signals, Spikes
 from spider_core.recording.editing import drop, noted
 from spider_core.recording.session import Recording
+from spider_core.recording.trials import as_bouts
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.areas import members, real_loading, signal_loadings, unit_rules
 from spider_core.spectra.artefacts import Artefact
+from spider_core.spectra.barred import noting_causes
+from spider_core.spectra.dependence import dependence
 from spider_core.spectra.doubled_spikes import Doubled, doubled_spikes
+from spider_core.spectra.evoked import responding_nodes
 from spider_core.spectra.lagged import Kept, SignalTransform
 from spider_core.spectra.mixing import has_average_reference
 from spider_core.spectra.samplers import Sampler, SignalSampler, SpikeSampler
@@ -20,7 +24,7 @@ from spider_core.spectra.signal_artefacts import Inspector
 from spider_core.spectra.spike_artefacts import spike_artefacts
 from spider_core.spectra.survey import Survey, duplicate_trains, firing_rates, survey, unusable_signals
 from spider_core.spectra.transform import Transform
-from spider_core.spectra.windows import Windows, lay_windows, removes_evoked
+from spider_core.spectra.windows import Windows, lay_windows, look_like_trials, removes_evoked, with_tails_pooled
 
 # Many single units are transformed in single precision: their spectra are nearly flat, and it halves the time.
 _MANY_UNITS = 32
@@ -36,6 +40,8 @@ class Screened:
     rates: list[np.ndarray]  # of each group's units in Hz; NaN for other channels
     average_reference: bool
     doubled: Doubled
+    mixed: set[str]  # channels that hold each other's signals
+    responding: list[str]  # nodes whose evoked response stays in
 
     @property
     def prewhitened(self) -> bool:
@@ -54,8 +60,13 @@ class Screened:
 
 
 def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.ndarray) -> Screened:
+    unclear = recording.bouts is not None and settings.remove_evoked is None
+    if unclear and not responding_nodes(recording, settings, frequencies[-1]):
+        recording = as_bouts(recording)
     laid = lay_windows(recording.intervals, settings.window, recording.conditions)
     evoked = removes_evoked(recording, settings)
+    if evoked and recording.bouts is not None:
+        laid = with_tails_pooled(laid)
     line = recording.line_frequency if settings.line_frequency is None else settings.line_frequency
 
     def sampler_of(group: Signals | Spikes, dtype: type = np.float64) -> Sampler:
@@ -70,7 +81,7 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
         if inspects and isinstance(group, Spikes):
             kinds = np.maximum(kinds, spike_artefacts(group, laid.starts, settings.window))
     windows = _sound_windows(laid, kinds)
-    doubled = None
+    doubled, mixed = None, set[str]()
     while True:
         recording, rates = _apply_unit_rules(recording, windows, settings)
         if doubled is None:
@@ -86,7 +97,10 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
             found = survey(sampler, windows, len(group.names), evoked, inspector) if needed else None
             surveys.append(found)
             if found and isinstance(group, Signals):
-                faults |= unusable_signals(group, found, found.complete.sum() * sampler.length)
+                if not (unusable := unusable_signals(group, found)):
+                    sums = dependence(group, found.covariance, found.complete.sum() * sampler.length)
+                    unusable, mixed = sums.dropped, mixed | sums.mixed
+                faults |= unusable
                 average_reference |= has_average_reference(group, found.covariance)
         if faults:
             recording = _drop_and_warn(recording, faults)
@@ -118,7 +132,16 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
         elif isinstance(group, Spikes) and transform.n_channels > _MANY_UNITS and not evoked:
             transform.sampler, transform.dtype = sampler_of(group, np.float32), np.float32
         transforms.append(transform)
-    return Screened(recording, windows, laid, kinds, transforms, unit_rates, average_reference, doubled)
+    keeps_trials = not evoked and _may_be_locked(recording)
+    responding = responding_nodes(recording, settings, frequencies[-1]) if keeps_trials else []
+    facts = average_reference, doubled, mixed, responding
+    return Screened(noting_causes(recording), windows, laid, kinds, transforms, unit_rates, *facts)
+
+
+def _may_be_locked(recording: Recording) -> bool:
+    """Whether a stimulus may come at the same time in each interval."""
+    unequal = any(note.code == "unequal_trials" for note in recording.notes)
+    return recording.in_trials or unequal or look_like_trials(recording)
 
 
 def _without_copies(recording: Recording) -> tuple[Recording, Doubled]:

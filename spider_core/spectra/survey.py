@@ -64,7 +64,7 @@ def correlation_of(covariance: np.ndarray) -> np.ndarray:
     return covariance / np.outer(spread, spread)
 
 
-def unusable_signals(signals: Signals, found: Survey, n_samples: int) -> dict[str, str]:
+def unusable_signals(signals: Signals, found: Survey) -> dict[str, str]:
     """Channels to drop, with the reason. One kind at a time: survey again after dropping them."""
     names = np.array(signals.names)
     n_with_data = (found.kinds != Artefact.MISSING).sum() + found.n_missing.max()
@@ -75,37 +75,13 @@ def unusable_signals(signals: Signals, found: Survey, n_samples: int) -> dict[st
         return {}
     flat = np.diag(found.covariance) <= 0
     reasons = dict.fromkeys(names[flat].tolist(), "silent" if signals.kind == "counts" else "flat")
-    # Within an area, dependent channels do no harm. Sorting makes the choice independent of channel order.
+    # Sorting makes the choice independent of channel order.
     order = [i for i in np.argsort(names) if not flat[i]]
     if signals.kind == "counts":
         order = [i for i in order if signals.areas[i] is None]
     correlation = correlation_of(found.covariance[np.ix_(order, order)])
     for first, second in np.argwhere(np.triu(np.abs(correlation) > 1 - 1e-9, 1)):
         reasons.setdefault(signals.names[order[second]], f"a duplicate of {names[order[first]]}")
-    alone = [i for i in order if signals.names[i] not in reasons and signals.areas[i] is None]
-    if 2 < len(alone) < n_samples / 4:
-        reasons |= _dependent(found.covariance[np.ix_(alone, alone)], names[alone].tolist())
-    return reasons
-
-
-def sum_to_zero(covariance: np.ndarray) -> bool:
-    """Whether three or more channels have had their mean taken from each: an average reference."""
-    return len(covariance) > 2 and bool(covariance.sum() < 1e-4 * np.trace(covariance))
-
-
-def _dependent(covariance: np.ndarray, names: list[str]) -> dict[str, str]:
-    """Channels to drop so that none is a weighted sum of the others."""
-    if sum_to_zero(covariance):
-        return {names[-1]: "redundant, as the channels sum to zero (an average reference)"}
-    values, vectors = np.linalg.eigh(correlation_of(covariance))
-    null_space = vectors[:, values < 1e-9]
-    reasons = {}
-    for _ in range(null_space.shape[1]):
-        weight = np.linalg.norm(null_space, axis=1)
-        worst = np.flatnonzero(weight > 0.5 * weight.max())[-1]
-        reasons[names[worst]] = "a linear combination of others (an average reference, ICA or interpolation)"
-        direction = null_space[worst] / weight[worst]
-        null_space = null_space - np.outer(null_space @ direction, direction)
     return reasons
 
 

@@ -47,6 +47,14 @@ def lay_windows(intervals: np.ndarray, window: float, conditions: np.ndarray | N
     return Windows(starts, positions)
 
 
+def with_tails_pooled(windows: Windows) -> Windows:
+    """The places that only the longest trial reaches share one mean. Their own would be the data, and erase them."""
+    counts = np.bincount(windows.positions)
+    alone = counts[windows.positions] == 1
+    positions = np.where(alone, len(counts), windows.positions)
+    return Windows(windows.starts, np.unique(positions, return_inverse=True)[1])
+
+
 def samples_per_window(fs: float, window: float) -> int:
     return int(fs * window + 0.01)
 
@@ -71,13 +79,13 @@ def grid_shape(recording: Recording, settings: SpectrumSettings) -> tuple[float,
 
 def look_like_trials(recording: Recording, fewest: int = _MIN_TRIALS_FOR_EVOKED) -> bool:
     lengths = np.diff(recording.intervals).ravel()
-    return bool(len(lengths) >= fewest and np.ptp(lengths) < 1e-3 * lengths.max())
+    return bool(not recording.are_states and len(lengths) >= fewest and np.ptp(lengths) < 1e-3 * lengths.max())
 
 
 def removes_evoked(recording: Recording, settings: SpectrumSettings) -> bool:
     n_locked = 0 if recording.conditions is None else len(recording.conditions)  # these may differ in length
     if settings.remove_evoked is None:
         return n_locked >= _MIN_TRIALS_FOR_EVOKED or (recording.in_trials and look_like_trials(recording))
-    if settings.remove_evoked and n_locked < 2 and not look_like_trials(recording, 2):
+    if settings.remove_evoked and n_locked < 2 and not look_like_trials(replace(recording, are_states=False), 2):
         raise InputError("remove_evoked needs two or more trials of equal length. Cut them so, or unset it.")
     return settings.remove_evoked

@@ -37,14 +37,17 @@ def read(
     events: PathLike | ArrayLike | None = None,
     epoch: tuple[float, float] | str | None = None,
     where: str | Mapping[str, object] | None = None,
+    subject: str | None = None,
+    session: str | None = None,
 ) -> Recording:
     """Open a recording. Where the format allows, samples stay on disk until they are used.
 
     Parameters
     ----------
     path
-        NWB; BIDS; any file that MNE reads; SpikeGLX, Open Ephys or NeuroScope; a folder of ALF, Phy, SpikeInterface
-        or suite2p; a struct of FieldTrip, EEGLAB or CellExplorer; or an array as ``.npy``, ``.npz``, ``.mat`` or CSV.
+        NWB; BIDS; any file that MNE reads; SpikeGLX, Open Ephys, Neuralynx or NeuroScope; a folder of ALF, Phy,
+        SpikeInterface or suite2p; a struct of FieldTrip, EEGLAB or CellExplorer; or an array as ``.npy``, ``.npz``,
+        ``.mat`` or CSV.
     channels
         A table with ``name`` and optionally ``area``, ``include``, and ``x``, ``y`` and ``z`` in mm. It names the
         columns of a bare array, and overrides a file's own areas and positions.
@@ -56,14 +59,18 @@ def read(
         Which series, variable, probe or run, where there are several. The error lists the choices.
     events
         Cuts trials. The name of one of the file's tables (``trials``, ``annotations``, ``events``), the path of a
-        table with a column ``onset`` in seconds, or the times themselves. ``trials:feedback_times`` aligns to another
-        column. `cross_spectrum` removes the trials' evoked response.
+        table with a column ``onset`` in seconds or of an EDF file with annotations, or the times themselves.
+        ``trials:feedback_times`` aligns to another column.
+        `cross_spectrum` removes the trials' evoked response.
     epoch
         The start and stop of each trial in seconds from its event, as a pair or as text such as ``"-0.2 0.6"``.
         Default: each row's own start and stop.
     where
         Which events, such as ``"stimulus=left"``, ``"stimulus=left,right; contrast>0.5"`` or
         ``{"stimulus": "left"}``.
+    subject, session
+        Whose rows to take from a channel table that serves many sessions, and has a column of that name. Default: the
+        one that the path names.
 
     Returns
     -------
@@ -90,7 +97,7 @@ def read(
         if not isinstance(value, kinds):
             raise InputError(f"{name} is of type {type(value).__name__}. Give {wanted}.")
     path = Path(path).expanduser().absolute()
-    table = read_channel_table(Path(channels)) if channels is not None else None
+    table = read_channel_table(Path(channels), path, subject, session) if channels is not None else None
     span = (-np.inf if start is None else start, np.inf if stop is None else stop)
     with blaming(path):
         if not span[0] < span[1]:

@@ -19,7 +19,7 @@ from spider_core.recording.channels import label
 from spider_core.recording.editing import noted
 from spider_core.recording.events import Events
 from spider_core.recording.intervals import intersect
-from spider_core.recording.probes import drifting_lags
+from spider_core.recording.probes import noting_drift
 from spider_core.recording.session import Recording
 
 AreaMap = Callable[[np.ndarray], list[str]]
@@ -89,7 +89,7 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
     areas: list[str | None] = []
     dropped: dict[str, str] = {}
     notes: list[Notice] = []
-    by_probe: dict[str, list[np.ndarray]] = {}
+    by_probe: dict[str, list[str]] = {}
     intervals = np.array([[-np.inf, np.inf]])
     for probe, folder in folders.items():
         with blaming(probe or folder.name):
@@ -103,15 +103,16 @@ def read_sortings(folders: dict[str, Path], span: tuple[float, float], area_map:
             dropped |= {f"{prefix}{i}": marks.IBL_FAILED for i in np.flatnonzero(~good)}
             if not len(ids := np.flatnonzero(good)):
                 continue
-            own = by_probe[probe] = split_by_unit(load_array(_required(folder, "spikes.times")), clusters, ids, span)
+            own = split_by_unit(load_array(_required(folder, "spikes.times")), clusters, ids, span)
             intervals = intersect(intervals, spiking_intervals(own, span))
         trains += own
-        names += [f"{prefix}{i}" for i in ids]
+        by_probe[probe] = [f"{prefix}{i}" for i in ids]
+        names += by_probe[probe]
         areas += [sites[i] for i in ids.tolist()]
     if not trains or not len(intervals):
         raise InputError("it has no good unit (label 1), or its probes share no time. Leave this session out.")
     recording = replace(Recording.from_spikes(trains, intervals, names, areas), numbered=True, dropped=dropped)
-    return noted(recording, *notes, *drifting_lags(by_probe, intervals))
+    return noting_drift(noted(recording, *notes), by_probe)
 
 
 def _find(folder: Path, name: str, suffix: str = ".npy") -> Path | None:

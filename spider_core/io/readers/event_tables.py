@@ -4,12 +4,15 @@ import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spider_core.errors import InputError, blaming, listing
+from spider_core.io.edf_header import EDF_SUFFIXES, EdfHeader
+from spider_core.io.formats import require_content
 from spider_core.io.readers.request import load_array
 from spider_core.io.tables import column_of_numbers, read_table, read_text
 from spider_core.notices import Notice
@@ -28,7 +31,9 @@ _STOPS = ("stop_time", "stop", "end_time", "end", "offset", "intervals_1")
 _UNITS = {"": 1.0, "_s": 1.0, "_(s)": 1.0, "_[s]": 1.0, "_ms": 1e-3, "_(ms)": 1e-3, "_[ms]": 1e-3}
 _TIME_COLUMNS = tuple(name + unit for name in (*_ONSETS, *_OTHER_ONSETS) for unit in _UNITS)
 _STIMULUS_TIME = re.compile(r"stim.*(on|time)|onset|cue.*time", re.IGNORECASE)
-_TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm", ".npy", ".pqt", ".parquet")
+_ANNOTATED = (*EDF_SUFFIXES, ".vmrk", ".fif")
+_TABLE_SUFFIXES = (".tsv", ".csv", ".txt", ".xlsx", ".xlsm", ".npy", ".pqt", ".parquet", *_ANNOTATED)
+_DAY = 86_400  # seconds
 
 
 def in_trials(
@@ -67,8 +72,33 @@ def _chosen_table(recording: Recording, events: Any) -> tuple[Events, list[Notic
     if os.path.isfile(os.path.expanduser(path or text)):  # noqa: PTH111, PTH113 (Path raises on odd text)
         file = Path(path or text).expanduser()
         with blaming(f"events {file}"):
+            require_content(file)
+            if file.suffix.lower() in _ANNOTATED:
+                return _annotations(file, recording.began)
             return _on_own_clock(recording, read_events(file, column if path else None)), []
     raise InputError(f"events is '{text}', which is neither a table of this recording nor a file. {_choices(tables)}")
+
+
+def _annotations(path: Path, began: datetime | None) -> tuple[Events, list[Notice]]:
+    """Those of another file, such as a hypnogram, in seconds from `began` where both files say when they start."""
+    if path.suffix.lower() in EDF_SUFFIXES:
+        header = EdfHeader.of(path)
+        notes, origin = [note for _, own in header.records() for note in own], header.began
+    else:
+        import mne
+
+        marks = mne.read_annotations(path)
+        notes = list(zip(marks.onset, marks.duration, map(str, marks.description), strict=True))
+        origin = marks.orig_time.replace(tzinfo=None) if marks.orig_time else None
+    if not notes:
+        raise InputError("it holds no annotations. Give the file with the stages or events.")
+    shift = (origin - began).total_seconds() if origin and began else 0.0
+    if abs(shift) >= _DAY:  # one of the dates was anonymised
+        shift = (shift + _DAY / 2) % _DAY - _DAY / 2
+    onsets, durations, texts = zip(*notes, strict=True)
+    columns = {"onset": np.add(onsets, shift), "duration": durations, "description": texts, "trial_type": texts}
+    cause = f"{path.name} starts {shift:+g} s from the recording, by their headers, so its times were moved by that."
+    return from_columns(columns), [Notice("events_shifted", cause)] if abs(shift) >= 1 else []
 
 
 def _choices(tables: Mapping[str, Events]) -> str:

@@ -10,7 +10,7 @@ from spider_core.errors import InputError
 
 # Packages that parse files. An error from anywhere else is ours.
 _PARSERS = re.compile(
-    r"(h5py|hdmf|pynwb|mne|mne_bids|neo|pymatreader|pyarrow|zipfile|gzip|json|xml)\b"
+    r"(h5py|hdmf|pynwb|mne|mne_bids|neo|hdmf_zarr|zarr|numcodecs|mffpy|curryreader|antio|pymef|pymatreader|pyarrow|zipfile|gzip|json|xml)\b"
     r"|(scipy|pandas)\.io\b|numpy\.(lib\._?(npyio|format)|_core\.memmap)|numpy$"
 )
 _CUT_SHORT = re.compile(

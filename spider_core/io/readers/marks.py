@@ -76,13 +76,17 @@ def faults(column: Columns, scored: bool = False) -> dict[int, str]:
     return found | {row: f"labelled {word}" for row, word in words(CURATED) if word in _FAULTY}
 
 
-def area_labels(column: Columns) -> list[str] | None:
+def area_labels(column: Columns, keep_unknown: bool = False) -> list[str] | None:
     """The first column of areas that says anything. Numbers there are depths or coordinates."""
     for name in AREA_COLUMNS:
         texts = [label(value) for value in _values(column, name)]
         texts = ["" if text.lower() in NO_AREA or _PLACEHOLDER.fullmatch(text) else text for text in texts]
         if any(texts) and not all(re.fullmatch(r"\[.*\]|-?\d*\.\d+|", text) for text in texts):
-            return texts
+            stated = (label(value).lower() for value in _values(column, name))
+            return [
+                "unknown" if keep_unknown and word == "unknown" else own
+                for word, own in zip(stated, texts, strict=True)
+            ]
     return None
 
 

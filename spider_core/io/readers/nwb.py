@@ -1,9 +1,9 @@
-"""NWB 2 files: the units table, an ElectricalSeries or a RoiResponseSeries."""
+"""NWB 2 files, as HDF5 or Zarr: the units table, an ElectricalSeries or a RoiResponseSeries."""
 
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from pathlib import Path
@@ -23,15 +23,19 @@ from pynwb.ophys import RoiResponseSeries
 from spider_core.errors import InputError, listing
 from spider_core.io.readers import marks
 from spider_core.io.readers.event_tables import from_columns, only_where_recorded
+from spider_core.io.readers.nwb_timing import without_multiplexer
 from spider_core.io.readers.request import Request, from_trains
+from spider_core.io.readers.stated_filters import from_text
 from spider_core.notices import Notice
 from spider_core.recording.channels import NO_AREA, Kind, label
 from spider_core.recording.columns import find_column
-from spider_core.recording.editing import drop, noted, with_lateness
+from spider_core.recording.editing import drop, noted
 from spider_core.recording.events import Events
 from spider_core.recording.intervals import clean_intervals, intersect, without
+from spider_core.recording.montage import look_implanted
 from spider_core.recording.session import Recording, streamed
 from spider_core.recording.timestamps import runs_of
+from spider_core.recording.timing import with_filters
 
 _NAME_COLUMNS = ("unit_name", "channel_name", "label", "roi_name")
 _ELECTRODE_IDS = ("peak_channel_id", "ecephys_channel_id", "peak_electrode_id", "electrode_id")
@@ -40,8 +44,7 @@ _SUITE2P_PLACEHOLDERS = ("V1", "standard", "GCaMP")  # what it writes for every 
 
 def read(request: Request) -> Recording:
     with _opened(request.path) as (content, series):
-        usual = _usual(series)
-        chosen = series[request.choose(usual, sorted(set(series) - set(usual)))]
+        chosen = _chosen(series, request)
         spiking = isinstance(chosen, Units)
         recording = _units(chosen, content.electrodes, request) if spiking else _series(chosen)
         table = chosen if spiking else content.electrodes
@@ -66,6 +69,21 @@ def read(request: Request) -> Recording:
     )
 
 
+def channel_names(request: Request) -> list[str]:
+    """Of a series' columns in their order, with those that `read` drops."""
+    with _opened(request.path) as (_, series):
+        chosen = _chosen(series, request)
+        if _kind(chosen) != "field":
+            return _series(chosen).names
+        names = _names(chosen.electrodes.table, "electrode")[0]
+        return [names[row] for row in chosen.electrodes.data[:]]
+
+
+def _chosen(series: dict[str, Any], request: Request) -> Any:
+    usual = _usual(series)
+    return series[request.choose(usual, sorted(set(series) - set(usual)))]
+
+
 @dataclass(frozen=True)
 class Overview:
     series: list[str]  # the values of `series` that name neural data
@@ -83,19 +101,36 @@ def overview(path: Path) -> Overview:
 @contextmanager
 def _opened(path: Path) -> Iterator[tuple[pynwb.NWBFile, dict[str, Any]]]:
     """The file's content, and its series and tables of units by their place in it."""
-    with h5py.File(path, "r") as file, warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pynwb's remarks on schema versions and on the orientation of data
-        if not label(file.attrs.get("nwb_version", "1")).removeprefix("NWB-").startswith("2"):
-            raise InputError("it is not an NWB 2 file. Convert it, or export its data as an array.")
-        with pynwb.NWBHDF5IO(file=file, mode="r", manager=_usual_manager(file)) as io:
-            content = io.read()
+        with _content(path) as (io, content):
             series = {
                 io.manager.get_builder(item).path.removeprefix("root/"): item
                 for item in content.objects.values()
-                if (isinstance(item, pynwb.TimeSeries) and isinstance(item.data, h5py.Dataset) and item.data.ndim <= 2)
+                if (isinstance(item, pynwb.TimeSeries) and _is_stored(item.data) and len(item.data.shape) <= 2)
                 or (isinstance(item, Units) and "spike_times" in item.colnames)
             }
             yield content, series
+
+
+@contextmanager
+def _content(path: Path) -> Iterator[tuple[Any, pynwb.NWBFile]]:
+    if path.is_dir():
+        from spider_core.io.readers import nwb_zarr
+
+        with nwb_zarr.opened(path) as found:
+            yield found
+        return
+    with h5py.File(path, "r") as file:
+        if not label(file.attrs.get("nwb_version", "1")).removeprefix("NWB-").startswith("2"):
+            raise InputError("it is not an NWB 2 file. Convert it, or export its data as an array.")
+        with pynwb.NWBHDF5IO(file=file, mode="r", manager=_usual_manager(file)) as io:
+            yield io, io.read()
+
+
+def _is_stored(data: Any) -> bool:
+    """Whether it is an array of plain values, and not of references."""
+    return isinstance(data, h5py.Dataset | StrDataset | np.ndarray) or type(data).__module__.startswith("zarr.")
 
 
 def _usual_manager(file: h5py.File) -> BuildManager | None:
@@ -124,7 +159,7 @@ def _plain_column(table: Any, name: str) -> Any:
     """One number or text for each row, with tags joined as MNE joins them; None for anything else."""
     column = table[name]
     stored = getattr(column, "target", column).data
-    if not isinstance(stored, h5py.Dataset | StrDataset) or len(stored.shape) != 1 or stored.dtype.names:
+    if not _is_stored(stored) or len(stored.shape) != 1 or stored.dtype.names:
         return None
     if not hasattr(column, "target"):
         return stored[:]
@@ -182,15 +217,15 @@ def _columns(table: Any) -> marks.Columns:
     def column(wanted: str) -> Any:
         name = find_column(table.colnames, [wanted])
         stored = None if name is None or hasattr(table[name], "target") else table[name].data
-        if not isinstance(stored, h5py.Dataset | StrDataset):
+        if not _is_stored(stored):
             return None
         return stored[:] if len(stored.shape) == 1 else stored[:, 0] if "cell" in wanted else None
 
     return column
 
 
-def _electrode_areas(electrodes: Any) -> list[str] | None:
-    if areas := marks.area_labels(_columns(electrodes)):
+def _electrode_areas(electrodes: Any, keep_unknown: bool = False) -> list[str] | None:
+    if areas := marks.area_labels(_columns(electrodes), keep_unknown):
         return areas
     return _group_areas(electrodes["group"][:]) if "group" in electrodes.colnames else None
 
@@ -283,18 +318,15 @@ def _series(series: Any) -> Recording:
     names, numbered, areas = [f"{series.name}{i + 1}" for i in range(shape[1])], True, None
     reasons: dict[str, str] = {}
     notes: list[Notice] = []
-    lateness = np.zeros(1)
     if kind != "signal":
         region = series.electrodes if kind == "field" else series.rois
         rows, table = region.data[:], region.table
         every_name, numbered = _names(table, "electrode" if kind == "field" else "roi")
         names = [every_name[row] for row in rows]
-        sites, notes = marks.tidy_areas(_electrode_areas(table) if kind == "field" else _roi_areas(table))
+        sites, notes = marks.tidy_areas(_electrode_areas(table, True) if kind == "field" else _roi_areas(table))
         areas = [sites[row] for row in rows] if sites else None
         faults = marks.faults(_columns(table))
         reasons = {every_name[row]: faults[row] for row in rows if row in faults}
-        if (shifts := _columns(table)("inter_sample_shift")) is not None:
-            lateness = np.asarray(shifts, float)[rows]
     if len(names) not in shape:
         raise InputError(f"{series.name} has shape {shape} but refers to {len(names)} channels. Repair the file.")
     transposed = shape[1] != len(names)
@@ -308,15 +340,23 @@ def _series(series: Any) -> Recording:
         runs = runs_of(series.timestamps)
     gains = getattr(series, "channel_conversion", None)
     scale = series.conversion * (np.ones(len(names)) if gains is None else np.asarray(gains[:], float))
-    source, location = series.data.file.filename, series.data.name  # the data may be linked from another file
+    data = series.data
+    place = (data.file.filename, data.name) if isinstance(data, h5py.Dataset) else None  # it may be linked
 
     def read_samples(first: int, stop: int) -> np.ndarray:
-        with h5py.File(source, "r") as file:
-            stretch = file[location][:, first:stop].T if transposed else file[location][first:stop]
+        with h5py.File(place[0], "r") if place else nullcontext() as file:
+            stored = file[place[1]] if file and place else data
+            stretch = stored[:, first:stop].T if transposed else stored[first:stop]
         return stretch.reshape(stop - first, -1) * scale
 
-    recording = with_lateness(streamed(read_samples, *runs, names, areas, kind), lateness)
-    return drop(noted(replace(recording, numbered=numbered), *notes), reasons)
+    recording = replace(streamed(read_samples, *runs, names, areas, kind), numbered=numbered)
+    if kind == "field":
+        recording = without_multiplexer(recording, series, _columns(table), runs[2])
+        if (stated := _columns(table)("filtering")) is not None:
+            texts = (label(stated[row]) for row in rows)
+            recording = with_filters(recording, dict(zip(names, map(from_text, texts), strict=True)))
+        recording = replace(recording, implanted=not numbered and look_implanted(names))
+    return drop(noted(recording, *notes), reasons)
 
 
 def _roi_areas(rois: Any) -> list[str] | None:

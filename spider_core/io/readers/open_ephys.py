@@ -5,37 +5,23 @@ Time counts the samples from the first, as spike sorters do. No window spans a p
 
 import json
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from spider_core.errors import InputError
-from spider_core.io.formats import open_ephys_streams, probe_of
+from spider_core.io.formats import open_ephys_streams
+from spider_core.io.readers.multiplexers import TURNS_WITH_LF, demultiplexed, in_doubt, longest_shift, turn_seconds
+from spider_core.io.readers.open_ephys_clock import AUXILIARY, OnDisk, Stream, cut_at_losses, stream_of, timed_runs
 from spider_core.io.readers.raw_samples import interleaved, sample_count
-from spider_core.io.readers.request import Request, load_array
-from spider_core.notices import Notice
-from spider_core.recording.editing import drop, noted, with_lateness
+from spider_core.io.readers.request import Request
+from spider_core.recording.editing import drop, noted
 from spider_core.recording.session import Recording, streamed
-from spider_core.recording.timestamps import runs_of
+from spider_core.recording.timing import done
 
 _NOT_NEURAL = re.compile(r"(.*[_-])?(ADC|AUX|AI|SYNC)\d*", re.IGNORECASE)
-_PIECE = 200_000
-
-
-@dataclass(frozen=True)
-class _OnDisk:
-    """A long array of which only slices are ever in memory."""
-
-    length: int
-    piece: Callable[[slice], np.ndarray]
-
-    def __len__(self) -> int:
-        return self.length
-
-    def __getitem__(self, part: slice) -> np.ndarray:
-        return self.piece(part)
+_N_CHANNELS = 384
 
 
 def read(request: Request) -> Recording:
@@ -46,91 +32,53 @@ def read(request: Request) -> Recording:
         if path.name != "continuous.dat":
             folder = path if path.is_dir() else path.parent
             streams = {own.parent.relative_to(folder).as_posix(): own for own in open_ephys_streams(folder)}
-            slow = [name for name in streams if "lfp" in name.lower()]
-            path = streams[request.choose(slow or list(streams), [own for own in streams if slow and own not in slow])]
+            usual = [name for name, own in streams.items() if own in usual_streams(list(streams.values()))]
+            path = streams[request.choose(usual, [name for name in streams if name not in usual])]
         recording = _binary(path)
     return drop(recording, {name: "not a neural channel" for name in recording.names if _NOT_NEURAL.fullmatch(name)})
 
 
-def _on_disk(path: Path) -> _OnDisk:
-    return _OnDisk(len(load_array(path)), lambda part: np.array(load_array(path)[part]))
-
-
-def _cut_at_losses(
-    numbers: _OnDisk, step: int, rate: float
-) -> tuple[tuple[np.ndarray, np.ndarray, float], list[Notice]]:
-    """Runs from the numbers of samples, or of blocks of `step` samples."""
-    edges, lost = [0], 0
-    for first in range(0, len(numbers), _PIECE):
-        steps = np.diff(numbers[first : first + _PIECE + 1])
-        edges += (first + 1 + np.flatnonzero(steps != step)).tolist()
-        lost += int((steps - step).clip(0).sum())
-    samples = np.array([*edges, len(numbers)]) * step
-    note = Notice(
-        "samples_lost",
-        f"The acquisition lost {lost / rate:.3g} s in {len(edges) - 1} place(s). Time counts the samples kept.",
-    )
-    return (samples, samples[:-1] / rate, rate), [note] if len(edges) > 1 else []
+def usual_streams(paths: list[Path]) -> list[Path]:
+    """Those of probes, and of each the slow band where it has one."""
+    neural = [path for path in paths if not AUXILIARY.search(path.parent.name)] or paths
+    slow = {(path.parents[2], own.device): path for path in neural if (own := stream_of(path)).is_lf}
+    return [path for path in neural if slow.get((path.parents[2], stream_of(path).device), path) == path]
 
 
 def _binary(path: Path) -> Recording:
-    described_by = path.parents[2] / "structure.oebin"
-    streams = {own["folder_name"].strip("/"): own for own in json.loads(described_by.read_bytes())["continuous"]}
-    if (stream := streams.get(path.parent.name)) is None:
-        raise InputError(f"structure.oebin lists no stream {path.parent.name}. Give the folder its original name.")
-    names, rate = [channel["channel_name"] for channel in stream["channels"]], float(stream["sample_rate"])
-    count = sample_count(path, len(names), described_by)
-    runs: tuple[np.ndarray, np.ndarray, float] = (np.array([0, count]), np.zeros(1), rate)
-    notes: list[Notice] = []
-    # Before version 0.6, timestamps.npy held the numbers of the samples.
-    files = [own for own in map(path.with_name, ("sample_numbers.npy", "timestamps.npy")) if own.is_file()]
-    if files and len(numbers := _on_disk(files[0])) > count:
-        raise InputError(f"{path.name} is shorter than {files[0].name}, so it is truncated. Copy it again.")
-    if files and len(numbers) == count and numbers[:1].dtype.kind in "iu":
-        runs, notes = _cut_at_losses(numbers, 1, rate)
-    clock = probe_of(path.parent.name) if len(streams) > 1 else None
-    ends = {name: _ends(path.parents[1] / name, own["sample_rate"]) for name, own in streams.items()}
-    if any(own and own[1] for own in ends.values()) and (own := ends[path.parent.name]):
-        edges, starts, fs = runs_of(_on_disk(path.with_name("timestamps.npy")))
-        runs = (edges.clip(max=count), starts - min(own[0] for own in ends.values() if own), fs)
-        clock, notes = None if own[1] else clock, []
-    recording = interleaved(path, names, [channel.get("bit_volts", 1) for channel in stream["channels"]], runs)
-    recording = noted(replace(recording, clock=clock), *notes)
-    return _without_multiplexer(recording, rate) if "neuropix" in path.parent.name.lower() else recording
+    stream, described_by = stream_of(path), path.parents[2] / "structure.oebin"
+    names = [channel["channel_name"] for channel in stream.about["channels"]]
+    runs, clock, notes, step = timed_runs(stream, sample_count(path, len(names), described_by))
+    recording = interleaved(path, names, [channel.get("bit_volts", 1) for channel in stream.about["channels"]], runs)
+    recording = done(noted(replace(recording, clock=clock), *notes), step)
+    version = json.loads(described_by.read_bytes()).get("GUI version", "")
+    return _without_multiplexer(recording, stream, version) if stream.is_neuropixels else recording
 
 
-def _ends(folder: Path, rate: float) -> tuple[float, bool] | None:
-    """A stream's first time in seconds, and whether Open Ephys moved its times to the clock of another stream."""
-    if not all((folder / name).is_file() for name in ("timestamps.npy", "sample_numbers.npy")):
-        return None
-    seconds, numbers = (load_array(folder / name) for name in ("timestamps.npy", "sample_numbers.npy"))
-    if len(seconds) != len(numbers) or len(seconds) < 2 or not 0 <= seconds[0] < seconds[-1]:
-        return None
-    return float(seconds[0]), bool(np.abs(seconds[[0, -1]] - numbers[[0, -1]] / rate).max() > 1e-6)
+def _without_multiplexer(recording: Recording, stream: Stream, version: str) -> Recording:
+    """Only Neuropixels 1.0 has AP and LFP bands: each converter takes 12 turns, over every other channel of 24.
 
-
-def _without_multiplexer(recording: Recording, rate: float) -> Recording:
-    """Only Neuropixels 1.0 has an LFP band: each converter takes 12 turns, over every other channel of 24."""
-    count = sum(not _NOT_NEURAL.fullmatch(name) for name in recording.names)
-    if round(rate) == 2500 and count == 384:
-        return with_lateness(recording, np.arange(len(recording.names)) % 24 // 2 / 12)
-    return noted(
-        recording,
-        Notice(
-            "multiplexer",
-            f"A Neuropixels multiplexer shifts the channels by up to {1000 / rate:.2g} ms, and this file does not say "
-            "which by how much. A shared signal may read as flow at the highest frequencies.",
-            "Keep max_frequency low.",
-            joint="; ",
-        ),
-    )
+    The names give the channels, since a Channel Map reorders the columns.
+    """
+    neural = [name for name in recording.names if not _NOT_NEURAL.fullmatch(name)]
+    numbers = {name: int(found[1]) for name in neural if (found := re.fullmatch(r"(?:AP|LFP|CH)(\d+)", name))}
+    used = set(numbers.values())
+    by_version = {"0": 1, "1": 0}.get(version[:1])
+    first = 0 if 0 in used else 1 if _N_CHANNELS in used else by_version
+    has_bands = stream.is_lf or all(name.startswith("AP") for name in neural)
+    if first is None or not has_bands or len(numbers) < len(neural):
+        why = "structure.oebin does not say in which order"
+        remedy = "Align them first, as SpikeInterface's phase_shift does, and save them as an array."
+        return in_doubt(recording, longest_shift(stream.rate), why, remedy)
+    turns = np.array([(numbers.get(name, first) - first) % 24 // 2 for name in recording.names])
+    return demultiplexed(recording, turns * turn_seconds(TURNS_WITH_LF, stream.is_lf))
 
 
 def _by_channel(folder: Path, request: Request) -> Recording:
     from neo.rawio.openephysrawio import HEADER_SIZE, RECORD_SIZE, continuous_dtype, read_file_header
 
     sets: dict[str, dict[str, Path]] = {}
-    for file in sorted(folder.glob("*.continuous")):
+    for file in sorted(folder.glob("[!.]*.continuous")):
         if parts := re.fullmatch(r"(.+?)_([A-Za-z]+\d+|\d+)(_\d+)?", file.stem):
             name = f"CH{parts[2]}" if parts[2].isdigit() else parts[2]
             sets.setdefault(parts[1] + (parts[3] or ""), {})[name] = file
@@ -159,5 +107,5 @@ def _by_channel(folder: Path, request: Request) -> Recording:
 
     if len({int(records(file, 0, 1)["timestamp"][0]) for file in files}) > 1:
         raise InputError("its channels start at different times. Convert it with Open Ephys's tools, which align them.")
-    runs, notes = _cut_at_losses(_OnDisk(min(counts), numbers), RECORD_SIZE, headers[0]["sampleRate"])
+    runs, notes = cut_at_losses(OnDisk(min(counts), numbers), RECORD_SIZE, headers[0]["sampleRate"])
     return noted(replace(streamed(read_samples, *runs, names, None, "field"), numbered=True), *notes)

@@ -2,22 +2,27 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from spider_core.errors import InputError, blaming
-from spider_core.io.formats import phy_metas, phy_sortings, probe_of
+from spider_core.io.formats import phy_binary, phy_metas, phy_sortings, phy_stream, probe_of
 from spider_core.io.readers import marks
+from spider_core.io.readers.open_ephys_clock import OnDisk, stream_of, timed_runs
 from spider_core.io.readers.request import Request, from_trains, load_array, split_by_unit
 from spider_core.io.tables import read_table, read_text
 from spider_core.notices import Notice
 from spider_core.recording.columns import AREA_COLUMNS
 from spider_core.recording.editing import noted
 from spider_core.recording.session import Recording
+from spider_core.recording.stated_timing import Clock
+from spider_core.recording.timing import clock_of, done
 
 _USED_COLUMNS = {*marks.MARK_COLUMNS, *AREA_COLUMNS, "si_unit_id"}
 _UNSORTED = ("", "unsorted", "nan")
+_SAME_MOMENT = 2e-4  # seconds
 _CALIBRATION = 1e-3  # a measured rate lies this close to the nominal one
 
 
@@ -35,9 +40,10 @@ def read(request: Request) -> Recording:
     names, remarks = request.unit_names(ids, "cluster_id", column("si_unit_id"), "si_unit_id")
     areas, pooling = marks.tidy_areas(marks.area_labels(column))
     keep = [row for row in range(len(ids)) if row not in faults]
-    times, scale, clock = _times(folder, request)
+    times, scale, clock, step = _times(folder, request)
     trains = dict(zip(keep, split_by_unit(times, clusters, ids[keep], request.span, scale), strict=True))
-    return noted(replace(from_trains(request, trains, names, areas, faults), clock=clock), *notes, *remarks, *pooling)
+    recording = replace(from_trains(request, trains, names, areas, faults), clock=clock)
+    return noted(done(recording, step), *notes, *remarks, *pooling)
 
 
 def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[Notice]]:
@@ -64,25 +70,47 @@ def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[Not
     return faults | lost, [note]
 
 
-def _times(folder: Path, request: Request) -> tuple[np.ndarray, float, str | None]:
-    """Spike times, the seconds in one of their units, and the device whose clock they follow."""
-    for name in ("spike_times_sec_adj.npy", "spike_seconds_adj.npy"):  # TPrime's output, on the session's main clock
-        if (folder / name).is_file():
-            return load_array(folder / name), 1.0, None
-    # params.py is searched as text, never run.
+def _times(folder: Path, request: Request) -> tuple[Any, float, Clock, str]:
+    """Spike times, the seconds in one of their units, the clock that they follow, and what was done to get them."""
     params = read_text(folder / "params.py")[0] if (folder / "params.py").exists() else ""
-    match, given = re.search(r"^\s*sample_rate\s*=\s*([0-9.e+_]+)", params, re.MULTILINE), request.rate()
-    if match and given and abs(given / float(match[1]) - 1) > 0.01:
+    match = re.search(r"^\s*sample_rate\s*=\s*([0-9.e+_]+)", params, re.MULTILINE)
+    binary, place = phy_binary(folder), "/".join(folder.parts[-3:])
+    probe = probe_of(binary.name) or probe_of(place) or probe_of("/".join(binary.parts[-2:]))
+    # Sortings of one file, such as one for each shank, share its clock.
+    device = probe or (str(binary) if binary.anchor else place)
+    samples, rate, step = load_array(folder / "spike_times.npy"), match and float(match[1]), ""
+    if (measured := _measured_rate(folder, probe)) and (not rate or abs(measured / rate - 1) < _CALIBRATION):
+        rate, step = measured, f"Used the probe's measured rate, {measured:.3f} Hz." * (measured != rate)
+    for name in ("spike_times_sec_adj.npy", "spike_seconds_adj.npy"):
+        if (folder / name).is_file():
+            seconds = load_array(folder / name)
+            is_main = rate and np.abs(np.ravel(seconds[-1:]) - np.ravel(samples[-1:]) / rate).sum() < _SAME_MOMENT
+            clock = Clock(("TPrime's main stream", *[device] * bool(is_main)))
+            return seconds, 1.0, clock, f"Used TPrime's times, in {name}."
+    if (given := request.rate()) and match and abs(given / float(match[1]) - 1) > 0.01:
         raise InputError(f"fs is {given:g} Hz, but params.py says {match[1]} Hz. Remove or correct fs.")
-    source = re.search(r"^\s*dat_path\s*=[^'\"\n]*['\"](.+?)['\"]", params, re.MULTILINE)
-    binary = PureWindowsPath(source[1] if source else "")
-    probe = probe_of(binary.name) or probe_of("/".join(folder.parts[-3:]))
-    rate, measured = (match and float(match[1])), _measured_rate(folder, probe)
-    if measured and (not rate or abs(measured / rate - 1) < _CALIBRATION):
-        rate = measured
+    if (stream := phy_stream(folder)) and (found := _on_stream(samples, stream, given or rate)):
+        return found
     if not (rate := given or rate):
         raise InputError("spike times are in samples, and no params.py gives sample_rate. Give fs, in Hz.")
-    return load_array(folder / "spike_times.npy"), 1 / rate, probe or "/".join(folder.parts[-3:])
+    return samples, 1 / rate, clock_of(device, rate), "" if given else step
+
+
+def _on_stream(samples: np.ndarray, path: Path, rate: float | None) -> tuple[Any, float, Clock, str] | None:
+    """The times that Open Ephys gives these samples; None if they are not all its stream's."""
+    stream = stream_of(path)
+    if not (file := stream.file(True)) or (rate and abs(rate / stream.rate - 1) > _CALIBRATION):
+        return None
+    if len(samples) and np.max(samples[-1]) >= len(load_array(file)):  # several recordings were joined
+        return None
+    (edges, starts, fs), clock, _, step = timed_runs(stream, len(load_array(file)))
+
+    def seconds(part: slice) -> np.ndarray:
+        own = np.ravel(samples[part]).astype(np.int64)
+        run = (edges.searchsorted(own, "right") - 1).clip(0, len(starts) - 1)
+        return starts[run] + (own - edges[run]) / fs
+
+    return OnDisk(len(samples), seconds), 1.0, clock, step
 
 
 def _measured_rate(folder: Path, probe: str | None) -> float | None:

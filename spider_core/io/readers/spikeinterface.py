@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from spider_core.errors import InputError
-from spider_core.io.formats import spikeinterface_sorting
+from spider_core.io.formats import probe_of, spikeinterface_sorting
 from spider_core.io.readers import marks
 from spider_core.io.readers.request import Request, from_trains, load_array, split_by_unit
 from spider_core.notices import Notice
 from spider_core.recording.columns import AREA_COLUMNS
 from spider_core.recording.editing import noted
 from spider_core.recording.session import Recording
+from spider_core.recording.timing import clock_of
 
 
 def read(request: Request) -> Recording:
@@ -61,4 +62,5 @@ def _sorting(
     trains = split_by_unit(samples, rows, np.arange(len(ids)), request.span, 1 / rate)
     areas, notes = marks.tidy_areas(marks.area_labels(column))
     recording = from_trains(request, dict(enumerate(trains)), [f"unit{i}" for i in ids], areas, marks.faults(column))
-    return noted(replace(recording, clock="/".join(request.path.parts[-2:])), *notes)
+    place = "/".join(request.path.parts[-2:])
+    return noted(replace(recording, clock=clock_of(probe_of(place) or place, rate)), *notes)

@@ -16,16 +16,17 @@ from spider_core.errors import InputError
 from spider_core.io.formats import suite2p_planes
 from spider_core.io.readers.request import Request, load_array
 from spider_core.notices import Notice
-from spider_core.recording.editing import drop, noted, with_lateness
+from spider_core.recording.editing import drop, noted
 from spider_core.recording.resampling import side_by_side
 from spider_core.recording.session import Recording, streamed
+from spider_core.recording.timing import with_doubt, with_offsets
 
 Traces = Mapping[str, Callable[[], np.ndarray]]  # each gives (ROI, frame)
 
 _TRACES = ("F", "Fneu", "spks", "F_chan2", "Fneu_chan2")
 _CORRECTED = "corrected"
 _NEUROPIL_SHARE = 0.7  # suite2p's default for neucoeff
-_OPTIONS = ("fs", "nplanes", "neucoeff", "neuropil_coefficient")
+_OPTIONS = ("fs", "nplanes", "nrois", "neucoeff", "neuropil_coefficient")
 
 
 def read(request: Request) -> Recording:
@@ -49,7 +50,9 @@ def read(request: Request) -> Recording:
         signals = side_by_side(signals, plane.groups[0])  # type: ignore[arg-type]
     shortest = min((plane.intervals for plane in planes), key=lambda own: own[0, 1])
     dropped = {name: reason for plane in planes for name, reason in plane.dropped.items()}
-    return replace(planes[0], groups=(signals,), intervals=shortest, dropped=dropped)
+    timing = {name: own for plane in planes for name, own in plane.timing.items()}
+    steps = planes[-1].timing_steps
+    return replace(planes[0], groups=(signals,), intervals=shortest, dropped=dropped, timing=timing, timing_steps=steps)
 
 
 def is_results(variables: Mapping[str, Any]) -> bool:
@@ -100,9 +103,9 @@ def _plane(
     n_frames = next(iter(traces.values()))().shape[1]
     recording = streamed(read_frames, [0, n_frames], [0.0], rate, names, None, "calcium")
     recording = replace(recording, numbered=not table or names != list(table.names))
-    n_planes = int(options.get("nplanes") or len(suite2p_planes(folder.parent)) or 1)
+    n_planes = _n_fields(folder, options)
     if n_planes > 1 and (number := re.fullmatch(r"plane(\d+)", folder.name)):
-        recording = with_lateness(recording, np.full(len(names), int(number[1]) / n_planes))
+        recording = with_offsets(recording, int(number[1]) / n_planes / rate, "the order of scanning")
         notes.append(
             Notice(
                 "planes_aligned",
@@ -110,17 +113,22 @@ def _plane(
             )
         )
     elif n_planes > 1:
-        notes.append(
-            Notice(
-                "planes_mixed",
-                f"It mixes {n_planes} planes, which are scanned one after another, and that shift reads as direction.",
-                "Give the suite2p folder, with its folders plane0, plane1 and so on.",
-            )
-        )
+        cause = f"It mixes {n_planes} planes, which are scanned one after another."
+        remedy = "Give the suite2p folder, with its folders plane0, plane1 and so on."
+        recording = with_doubt(recording, (1 - 1 / n_planes) / rate, "planes_mixed", cause, remedy)
     is_cell = np.ones(len(names)) if iscell is None else np.reshape(iscell, (len(names), -1))[:, 0]
     return drop(
         noted(recording, *notes), {name: "not a cell" for name, yes in zip(names, is_cell, strict=True) if not yes}
     )
+
+
+def _n_fields(folder: Path, options: Mapping[str, Any]) -> int:
+    """A mesoscope scans `nrois` strips at each depth. suite2p 0.14 counted them in `nplanes`, and 1.x does not."""
+    depths, strips = (int(options.get(name) or 1) for name in ("nplanes", "nrois"))
+    numbers = [found[1] for own in suite2p_planes(folder.parent) if (found := re.fullmatch(r"plane(\d+)", own.name))]
+    n_folders = max(map(int, numbers), default=0) + 1
+    counts_depths = n_folders > depths or depths % strips or (folder / "settings.npy").is_file()
+    return max(depths * (strips if counts_depths else 1), n_folders)
 
 
 def _scanned(path: Path) -> dict[str, float]:
