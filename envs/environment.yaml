@@ -8,6 +8,6 @@ dependencies:
   - python=3.11
   - pip
   - pip:
-      # conda runs pip in this file's folder.
-      - --requirement requirements.txt
+      # conda runs pip in this file's folder. The ranges of pyproject.toml have wheels on more systems than the pins.
+      - --prefer-binary
       - --editable ..

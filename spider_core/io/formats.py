@@ -333,8 +333,8 @@ def source_files(path: Path) -> list[Path]:
         for other in recording.parent.iterdir():
             is_companion = other.stem in (recording.stem, recording.name) and _COMPANION.fullmatch(other.suffix)
             # NIRx and the FIL's magnetometers spread a recording over files of many names.
-            is_companion |= recording.suffix == ".hdr" or recording.name.endswith("_meg.bin")
-            if is_companion or first_part(other.name) == recording.name:
+            is_spread = recording.suffix == ".hdr" or recording.name.endswith("_meg.bin")
+            if is_companion or is_spread or first_part(other.name) == recording.name:
                 files.add(other)
         files |= {named for file in files if file.stem == recording.stem for named in files_named_in(file)}
         if kind == "bids":

@@ -57,7 +57,7 @@ def dependence(signals: Signals, covariance: np.ndarray, n_samples: int) -> Depe
                 worst = derived
                 found.dropped[names[worst]] = "a linear combination of others, as after interpolation"
             elif is_loop or (n_exact and areas[worst] is None):  # no estimate can take a singular spectrum
-                found.dropped[names[worst]] = "a linear combination of others (a montage, ICA or interpolation)"
+                found.dropped[names[worst]] = "a linear combination of others (an average reference, ICA or interpolation)"
             if derived is None and not is_loop and analogue:
                 found.mixed.update(names[i] for i in involved)
         direction = null[worst] / np.linalg.norm(null[worst])
@@ -78,8 +78,9 @@ def _derived(weights: np.ndarray, spread: np.ndarray, n_involved: int) -> int | 
     An interpolation's weights sum to one in the data's units. Those that ICA leaves do not, and touch many channels.
     """
     in_units = weights / spread
-    is_mean = abs(in_units.sum()) < 0.01 * np.abs(in_units).max()
-    sizes = np.abs(in_units if is_mean else weights)
-    second, largest = np.sort(sizes)[-2:]
-    is_plain = is_mean or np.count_nonzero(sizes > 0.01 * largest) <= _FEW_SOURCES + 1
-    return int(sizes.argmax()) if is_plain and n_involved > 2 and largest > _DOMINANT * second else None
+    is_mean = bool(abs(in_units.sum()) < 0.01 * np.abs(in_units).max())
+    is_plain = is_mean or np.count_nonzero(np.abs(weights) > 0.01 * np.abs(weights).max()) <= _FEW_SOURCES + 1
+    ranked = [np.sort(np.abs(own)) for own in (weights, in_units)[: 1 + is_mean]]
+    largest = {int(np.abs(own).argmax()) for own in (weights, in_units)[: 1 + is_mean]}
+    is_clear = len(largest) == 1 and any(own[-1] > _DOMINANT * own[-2] for own in ranked)
+    return largest.pop() if is_plain and is_clear and n_involved > 2 else None

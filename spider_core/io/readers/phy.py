@@ -22,7 +22,6 @@ from spider_core.recording.timing import clock_of, done
 
 _USED_COLUMNS = {*marks.MARK_COLUMNS, *AREA_COLUMNS, "si_unit_id"}
 _UNSORTED = ("", "unsorted", "nan")
-_SAME_MOMENT = 2e-4  # seconds
 _CALIBRATION = 1e-3  # a measured rate lies this close to the nominal one
 
 
@@ -70,7 +69,7 @@ def _faults(column: marks.Columns, count: int) -> tuple[dict[int, str], list[Not
     return faults | lost, [note]
 
 
-def _times(folder: Path, request: Request) -> tuple[Any, float, Clock, str]:
+def _times(folder: Path, request: Request) -> tuple[Any, float, Clock | None, str]:
     """Spike times, the seconds in one of their units, the clock that they follow, and what was done to get them."""
     params = read_text(folder / "params.py")[0] if (folder / "params.py").exists() else ""
     match = re.search(r"^\s*sample_rate\s*=\s*([0-9.e+_]+)", params, re.MULTILINE)
@@ -81,12 +80,9 @@ def _times(folder: Path, request: Request) -> tuple[Any, float, Clock, str]:
     samples, rate, step = load_array(folder / "spike_times.npy"), match and float(match[1]), ""
     if (measured := _measured_rate(folder, probe)) and (not rate or abs(measured / rate - 1) < _CALIBRATION):
         rate, step = measured, f"Used the probe's measured rate, {measured:.3f} Hz." * (measured != rate)
-    for name in ("spike_times_sec_adj.npy", "spike_seconds_adj.npy"):
+    for name in ("spike_times_sec_adj.npy", "spike_seconds_adj.npy"):  # on the session's main clock
         if (folder / name).is_file():
-            seconds = load_array(folder / name)
-            is_main = rate and np.abs(np.ravel(seconds[-1:]) - np.ravel(samples[-1:]) / rate).sum() < _SAME_MOMENT
-            clock = Clock(("TPrime's main stream", *[device] * bool(is_main)))
-            return seconds, 1.0, clock, f"Used TPrime's times, in {name}."
+            return load_array(folder / name), 1.0, None, f"Used TPrime's times, in {name}."
     if (given := request.rate()) and match and abs(given / float(match[1]) - 1) > 0.01:
         raise InputError(f"fs is {given:g} Hz, but params.py says {match[1]} Hz. Remove or correct fs.")
     if (stream := phy_stream(folder)) and (found := _on_stream(samples, stream, given or rate)):
