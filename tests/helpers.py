@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 import spider_core as sp
 from tests.known_models import MODELS
@@ -23,6 +24,20 @@ def spectrum_of(samples, fs=100, names=NAMES, areas=None, **settings):
 
 def warnings_of(dataset):
     return " ".join(json.loads(dataset.attrs["warnings"]))
+
+
+def codes_of(dataset):
+    return [notice["code"] for notice in json.loads(dataset.attrs["notices"])]
+
+
+def noise(rng, n_samples, n_channels, memory=0.7):
+    return lfilter([1], [1, -memory], rng.standard_normal((n_samples, n_channels)), axis=0)
+
+
+def arrows_in(spectrum):
+    """As text, such as A>B."""
+    arrows = sp.arrows(spectrum).arrow.transpose("target", "source").to_series()
+    return sorted(f"{source}>{target}" for target, source in arrows.index[arrows.astype(bool)])
 
 
 def dropped_from(spectrum):

@@ -32,7 +32,7 @@ MNE_SUFFIXES = (
     *(f".ns{number}" for number in range(1, 7)),
 )
 # Endings that other programs use too, with those of the files beside them that show that MNE can read them.
-_WITH_COMPANION = {".data": (".head",), ".hdr": (".wl1",), ".dat": (".dap",), ".bin": (".txt",)}
+_WITH_COMPANION = {".data": (".head",), ".hdr": (".wl1",), ".dat": (".dap",)}
 _NIHON_KOHDEN = (b"EEG-", b"QI-4", b"DAE-")  # it names its device
 _BCI2000 = (b"BCI2", b"Head")
 _NOT_FETCHED = (b"/annex/objects/", b"version https://git-lfs")
@@ -42,7 +42,7 @@ _SPIKE_FOLDER_FILES = re.compile(
 )
 # Of BrainVision, EEGLAB, Persyst, Nihon Kohden, Curry, Nicolet and ANT.
 _COMPANION = re.compile(
-    r"\.(eeg|[va]mrk|vhdr|fdt|dat|lay|21e|pnt|log|dap|rs3|cef|dp[ao]|ceo|head|evt|cdt|txt|pos)", re.IGNORECASE
+    r"\.(eeg|[va]mrk|vhdr|fdt|dat|lay|21e|pnt|log|dap|rs3|cef|dp[ao]|ceo|head|evt|cdt)", re.IGNORECASE
 )
 _BIDS_NAME = re.compile(r"sub-.*_(i?eeg|meg|nirs)\.")
 _NEUROSCOPE_SUFFIXES = (".lfp", ".eeg", ".dat")
@@ -70,17 +70,17 @@ def is_mne_recording(path: Path) -> bool:
     suffix = path.suffix.lower()
     if suffix in MNE_SUFFIXES or path.name.lower().endswith(".fif.gz"):
         return True
-    if not path.is_file() or suffix not in (".eeg", ".raw", ".egi", *_WITH_COMPANION):
+    if not path.is_file() or suffix not in (".eeg", ".raw", ".egi", ".bin", *_WITH_COMPANION):
         return False
     start = _start_of(path, 4)
     if suffix == ".eeg":
         return start in _NIHON_KOHDEN
     if suffix in (".raw", ".egi"):  # EGI's simple binary format starts with its version
         return start[:3] == bytes(3) and start[3:] in (b"\2", b"\4", b"\6")
-    if suffix == ".bin" and path.name.endswith("_meg.bin"):
-        return True
+    if suffix == ".bin":
+        return path.name.endswith("_meg.bin") or path.name.startswith("Artemis")
     beside = any(path.with_suffix(own).is_file() for own in _WITH_COMPANION[suffix])
-    return (beside and not path.with_suffix(".meta").exists()) or (suffix == ".dat" and start in _BCI2000)
+    return beside or (suffix == ".dat" and start in _BCI2000)
 
 
 def is_zarr(path: Path) -> bool:
@@ -332,8 +332,8 @@ def source_files(path: Path) -> list[Path]:
         files |= {recording, *recording.rglob("*")} if recording.is_dir() else {recording}
         for other in recording.parent.iterdir():
             is_companion = other.stem in (recording.stem, recording.name) and _COMPANION.fullmatch(other.suffix)
-            # NIRx and the FIL's magnetometers spread a recording over files of many names.
-            is_spread = recording.suffix == ".hdr" or recording.name.endswith("_meg.bin")
+            # NIRx, Artemis and the FIL's magnetometers spread a recording over files of many names.
+            is_spread = recording.suffix == ".hdr" or recording.suffix == ".bin"
             if is_companion or is_spread or first_part(other.name) == recording.name:
                 files.add(other)
         files |= {named for file in files if file.stem == recording.stem for named in files_named_in(file)}

@@ -65,12 +65,10 @@ def check_session(session: str, sources: list[Source], settings: SpectrumSetting
                 found.problems.append(f"Session {session}: {error}")
     if found.problems:
         return found
-    n_windows = len(lay_windows(recording.intervals, settings.window))
+    n_windows, seconds = len(lay_windows(recording.intervals, settings.window)), np.diff(recording.intervals).sum()
+    lost = lost_time(seconds, n_windows, n_windows, n_windows, settings.window) if recording.bouts is None else []
     found.notes = [
-        *map(str, recording.notes),
-        *map(
-            str, lost_time(float(np.diff(recording.intervals).sum()), n_windows, n_windows, n_windows, settings.window)
-        ),
+        *map(str, (*recording.notes, *lost)),
         *{str(item.message) for item in caught if item.category is SpiderWarning},
     ]
     found.nodes = [node for group in recording.groups for node in members(group)]

@@ -1,5 +1,7 @@
 """Areas for human contacts, from their MNI positions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from spider_core.errors import InputError, listing
@@ -54,4 +56,8 @@ def with_aal_areas(recording: Recording) -> Recording:
     notes = [Notice("doubtful_placement", f"{flag}.", "Check that they are in MNI space.") for flag in flags]
     if unplaced := [name for name in loose if name not in regions]:
         notes.append(Notice("channels_dropped", f"Dropped {listing(unplaced)}: no position for the atlas."))
-    return drop(noted(with_areas(recording, areas), *notes), dict.fromkeys(unplaced, "no position for the atlas"))
+    kept = tuple(note for note in recording.notes if note.code != "no_areas")
+    return drop(
+        noted(with_areas(replace(recording, notes=kept), areas), *notes),
+        dict.fromkeys(unplaced, "no position for the atlas"),
+    )

@@ -57,7 +57,9 @@ def dependence(signals: Signals, covariance: np.ndarray, n_samples: int) -> Depe
                 worst = derived
                 found.dropped[names[worst]] = "a linear combination of others, as after interpolation"
             elif is_loop or (n_exact and areas[worst] is None):  # no estimate can take a singular spectrum
-                found.dropped[names[worst]] = "a linear combination of others (an average reference, ICA or interpolation)"
+                found.dropped[names[worst]] = (
+                    "a linear combination of others (an average reference, ICA or interpolation)"
+                )
             if derived is None and not is_loop and analogue:
                 found.mixed.update(names[i] for i in involved)
         direction = null[worst] / np.linalg.norm(null[worst])

@@ -32,3 +32,19 @@ def test_the_first_command_sets_up(tmp_path, monkeypatch, capsys, flock, warns):
     monkeypatch.setattr("sys.argv", ["envs/run", "snakemake"])
     main()
     assert done == ["install", "snakemake"] and ("no locks" in capsys.readouterr().err) == warns
+
+
+def test_without_wheels_for_the_pins_the_ranges_are_installed(tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "envs", tmp_path / "envs")
+    (tmp_path / ".venv").mkdir()
+    install, steps = runpy.run_path(str(tmp_path / "envs/run"))["install"], []
+
+    def call(step, **_):
+        steps.append(step)
+        return int("--requirement" in step or step[-1].endswith("[vendors]"))
+
+    monkeypatch.setattr("subprocess.call", call)
+    install("stamp")
+    assert any(step[-2:] == ["--editable", str(tmp_path)] and "--no-deps" not in step for step in steps)
+    assert "ranges of pyproject.toml" in capsys.readouterr().err and (tmp_path / ".venv/spider.stamp").exists()
+    assert "mkdocs" not in (ROOT / "envs/requirements.txt").read_text()

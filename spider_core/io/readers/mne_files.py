@@ -90,12 +90,24 @@ def _open(path: Path, options: dict[str, Any]) -> mne.io.BaseRaw:
         return mne.io.read_raw_egi(path, verbose="error")
     if re.fullmatch(r"\.ns[1-6]", suffix):
         return _checked_packets(mne.io.read_raw_nsx(path, verbose="error"))
+    if suffix == ".lay":
+        return _with_sample_times(mne.io.read_raw(path, verbose="error"), path)
     try:
         return mne.io.read_raw(path, verbose="error", **options)
     except Exception as error:
         if suffix in EDF_SUFFIXES and isinstance(error.__cause__, UnicodeDecodeError):  # as clinical exports have
             return mne.io.read_raw(path, encoding="latin1", verbose="error", **options)
         raise
+
+
+def _with_sample_times(raw: mne.io.BaseRaw, layout: Path) -> mne.io.BaseRaw:
+    """Persyst gives the time of day of some samples, which shows where it paused."""
+    section = re.search(r"\[SampleTimes\]([^\[]*)", layout.read_text("latin-1"), re.IGNORECASE)
+    stated = np.array(re.findall(r"(\d+)\s*=\s*([\d.]+)", section[1] if section else ""), float).reshape(-1, 2)
+    stored, late = stated[:, 0] / raw.info["sfreq"], np.diff(stated[:, 1] - stated[:, 0] / raw.info["sfreq"])
+    for time in stored[1:][np.abs(late) > 1 / raw.info["sfreq"]]:
+        raw.annotations.append(time, 0, "EDGE boundary")
+    return raw
 
 
 def _checked_packets(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:

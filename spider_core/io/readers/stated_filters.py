@@ -46,14 +46,16 @@ def from_bids(row: Mapping[str, str]) -> Filters:
 
 
 def of_raw(path: Path, raw: Any) -> dict[str, Filters]:
-    """For the formats that state filters by channel. MNE keeps only one pair of edges for a file."""
-    suffix = path.suffix.lower()
+    """By channel, where the format states them so. MNE keeps only one pair of edges for a file."""
+    suffix, info = path.suffix.lower(), raw.info
+    low_pass = hertz(info["lowpass"]) if info["lowpass"] < info["sfreq"] / 2 else 0.0
+    of_file = dict.fromkeys(raw.ch_names, Filters(hertz(info["highpass"]), low_pass))
     if suffix in EDF_SUFFIXES:
         header = EdfHeader.of(path)
         rows = raw._raw_extras[0]["sel"][raw._read_picks[0]]  # MNE renames labels that repeat
         return {name: from_text(header.filters[row]) for name, row in zip(raw.ch_names, rows, strict=True)}
     if suffix in (".vhdr", ".ahdr"):
-        return _of_brainvision(path.read_text("latin-1"), raw.ch_names)
+        return _of_brainvision(path.read_text("latin-1"), raw.ch_names) or of_file
     if re.fullmatch(r"\.ns\d", suffix):
         return dict(zip(raw.ch_names, _of_blackrock(path), strict=True))
     if suffix == ".gdf":
@@ -62,7 +64,7 @@ def of_raw(path: Path, raw: Any) -> dict[str, Filters]:
         if all(len(own) > max(extras["sel"]) for own in edges):
             pairs = zip(raw.ch_names, extras["sel"], strict=False)
             return {name: Filters(hertz(edges[0][row]), hertz(edges[1][row])) for name, row in pairs}
-    return {}
+    return of_file
 
 
 def _of_blackrock(path: Path) -> list[Filters]:
