@@ -38,7 +38,7 @@ def _contacts(recording: Recording) -> dict[str, set[str]]:
 
 def without_bridges(recording: Recording) -> Recording:
     """Without the stored bipolar channels that share a contact with another area, where their own can spare them."""
-    contacts, reasons = _contacts(recording), {}
+    contacts, reasons = _contacts(recording), dict[str, str]()
     nodes = {node: [name for name in own if name in contacts] for node, own in channels_by_node(recording).items()}
     for node in sorted(nodes, key=lambda node: (-len(nodes[node]), node)):
         others = {key for other, own in nodes.items() if other != node for name in own for key in contacts[name]}

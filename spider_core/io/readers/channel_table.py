@@ -39,8 +39,8 @@ def read_channel_table(
     with blaming(f"Channel table {path}"):
         rows = read_table(path, ["name"], ["area", "include"])
         owners = [name for name in _OWNERS if len({row[name] for row in rows} - {""}) > 1]
-        for name in owners:
-            rows = _rows_of(rows, name, session if name == "session" else subject, recording)
+        for owner in owners:
+            rows = _rows_of(rows, owner, session if owner == "session" else subject, recording)
         names = clean_names(row["name"] for row in rows)
         columns = list(dict.fromkeys(name for row in rows for name in row.cells if row[name]))
         column = find_column({name for row in rows for name in row.cells}, AREA_COLUMNS) or "area"
@@ -98,7 +98,7 @@ def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
     every_name = [*recording.names, *recording.dropped]
     has_contacts = any(group.kind in ("field", "signal") for group in recording.groups)
     by_contact = joined(every_name, table.names) if has_contacts else {}
-    rows = {}
+    rows: dict[str, tuple[int, ...]] = {}
     for name in every_name:
         number = re.sub(r"^[A-Za-z]+", "", name) if recording.numbered else name
         if (row := row_of.get(name, row_of.get(number))) is not None:

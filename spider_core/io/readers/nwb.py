@@ -216,7 +216,7 @@ def _columns(table: Any) -> marks.Columns:
 
     def column(wanted: str) -> Any:
         name = find_column(table.colnames, [wanted])
-        stored = None if name is None or hasattr(table[name], "target") else table[name].data
+        stored: Any = None if name is None or hasattr(table[name], "target") else table[name].data
         if not _is_stored(stored):
             return None
         return stored[:] if len(stored.shape) == 1 else stored[:, 0] if "cell" in wanted else None
