@@ -2,6 +2,7 @@
 
 import json
 import re
+import traceback
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -139,7 +140,16 @@ def read_raw(path: Path) -> mne.io.BaseRaw:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about events and electrode positions, which are read apart
         location = mne_bids.get_bids_path_from_fname(path, check=False)
-        raw = mne_bids.read_raw_bids(location, reading_options(path), on_ch_mismatch="reorder", verbose="error")
+        try:
+            raw = mne_bids.read_raw_bids(location, reading_options(path), on_ch_mismatch="reorder", verbose="error")
+        except (KeyError, ValueError) as error:
+            modules = {frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__)}
+            if "mne_bids.dig" not in modules:
+                raise
+            raise InputError(
+                f"its electrodes.tsv or coordsystem.json is not as BIDS asks ({type(error).__name__}: {error}). Give a "
+                "plain table with tabs, the columns name, x, y and z in lower case, and n/a for what is missing."
+            ) from None
     require_whole(raw)
     return raw
 

@@ -229,6 +229,12 @@ def test_stored_pairs_have_the_area_and_the_place_of_their_contacts(tmp_path, rn
     assert spectrum.position.values[:, 0].tolist() == [-8, -18] and spectrum.position.space == "ACPC"
 
 
+def test_a_faulty_table_of_electrodes_is_named(tmp_path, rng):
+    path = write_bids(tmp_path, "AB", noise(rng, 100, 2), "ACPC", [("name", "x", "y", "z"), ("A", "about 1", 2, 3)])
+    with pytest.raises(sp.InputError, match=r"electrodes\.tsv"):
+        sp.read(path)
+
+
 def test_the_atlas_labels_only_positions_in_a_template(tmp_path, rng):
     rows = [("name", "x", "y", "z", "Destrieux_label"), ("1", -26, -20, -14, "a"), ("2", 40, -10, 55, "b")]
     rows += [("3", "n/a", "n/a", "n/a", "c")]
