@@ -34,6 +34,7 @@ nav:
   - Guides:
       - two-questions.md
       - your-data.md
+      - data.md
       - artefacts.md
       - conditions.md
       - results.md
@@ -46,8 +47,6 @@ nav:
       - method.md
       - accuracy.md
       - performance.md
-  - The paper:
-      - data.md
       - paper.md
   - Reference:
       - glossary.md

@@ -1,6 +1,6 @@
 """Arrows and edges that the way of recording would make by itself, as one signal does in two nodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,33 +8,58 @@ import xarray as xr
 from spider_core.inference.study import Study
 from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import recorded
-from spider_core.recording.places import channel_places, scattered
-from spider_core.spectra.barred import NO_ARROW, NO_EDGE
+from spider_core.recording.places import Places, channel_places, scattered
+from spider_core.spectra.barred import NO_ARROW, NO_ARROW_CAUSE, NO_EDGE, Cause
 from spider_core.spectra.stored_flags import has_average_reference
 
 _LEAK_MARGIN = 2.0  # the leak of an average reference reaches its estimate where the source is the dropped channel
+_REASONS = {
+    Cause.COUNTED_TWICE: "one signal counted twice",
+    Cause.MIXED: "channels mixed by cleaning",
+    Cause.EVOKED: "an evoked response was kept",
+    Cause.TIMING: "timing or filters could explain it",
+    Cause.SCATTERED: "one name for different places",
+    Cause.UNSTATED: "the way of recording could explain it",
+}
 
 
 def doubled_edges(spectrum: xr.Dataset, names: Sequence[str]) -> np.ndarray:
-    """(target, source): the pairs for which this session may support no arrow. Its warnings name the causes."""
-    return _shared_spikes(spectrum, names) | _barred(spectrum, names, NO_ARROW)
+    """(target, source): the pairs for which this session may support no arrow."""
+    return barring_causes(spectrum, names) > 0
 
 
-def scattered_nodes(study: Study) -> np.ndarray:
-    """(node,): channels of one name that lie far apart in different sessions. Pooled, they support no arrow."""
-    places = (channel_places(study.spectrum(i)) for i in range(len(study)))
-    return np.isin(study.nodes, list(scattered(places)))
+def barring_causes(spectrum: xr.Dataset, names: Sequence[str]) -> np.ndarray:
+    """(target, source): the sum of each `Cause` for which this session may support no arrow."""
+    stated = _stored(spectrum, names, NO_ARROW_CAUSE)
+    marked = np.where(stated, stated, Cause.UNSTATED) * (_stored(spectrum, names, NO_ARROW) > 0)
+    return (marked | Cause.COUNTED_TWICE * _shared_spikes(spectrum, names)).astype(np.int8)
 
 
-def _barred(spectrum: xr.Dataset, names: Sequence[str], variable: str) -> np.ndarray:
-    barred = np.zeros((len(names), len(names)), bool)
+def reasons(causes: np.ndarray) -> np.ndarray:
+    """Sums of `Cause` in words; "" for none."""
+    sums, place = np.unique(causes, return_inverse=True)
+    words = ["; ".join(text for cause, text in _REASONS.items() if int(own) & cause) for own in sums]
+    return np.array(words, str)[place].reshape(causes.shape)
+
+
+def scattered_pairs(nodes: Sequence[str], places: Iterable[Places]) -> np.ndarray:
+    """(target, source): the pairs of a channel whose name stands for different places. Pooled, they support nothing.
+
+    `places` has the `channel_places` of each session that is pooled.
+    """
+    is_scattered = np.isin(nodes, list(scattered(places)))
+    return (is_scattered | is_scattered[:, None]) & ~np.eye(len(nodes), dtype=bool)
+
+
+def _stored(spectrum: xr.Dataset, names: Sequence[str], variable: str) -> np.ndarray:
+    marks = np.zeros((len(names), len(names)), np.int8)
     if variable in spectrum:
         stored = spectrum[variable].transpose("row", "column")
         rows, columns = ({name: i for i, name in enumerate(clean_names(stored[axis].values))} for axis in stored.dims)
         known = [i for i, name in enumerate(names) if name in rows and name in columns]
         places = np.ix_([rows[names[i]] for i in known], [columns[names[i]] for i in known])
-        barred[np.ix_(known, known)] = stored.values[places] > 0
-    return barred
+        marks[np.ix_(known, known)] = np.nan_to_num(stored.values[places])
+    return marks
 
 
 def _shared_spikes(spectrum: xr.Dataset, names: Sequence[str]) -> np.ndarray:
@@ -61,14 +86,15 @@ def reference_leak(strength: np.ndarray) -> np.ndarray:
 def explained_edges(study: Study, strength: np.ndarray) -> np.ndarray:
     """(span, target, source): edges of this squared strength that some session's way of recording could explain."""
     explained = np.zeros(strength.shape, bool)
-    number = {name: i for i, name in enumerate(study.nodes)}
+    number, places = {name: i for i, name in enumerate(study.nodes)}, []
     for i in range(len(study)):
         spectrum = study.spectrum(i)
+        places.append(channel_places(spectrum))
         names = clean_names(spectrum.row.values)
         sources = np.array([number[name] for name in names])
         targets = sources[:, None]
-        explained[:, targets, sources] |= _shared_spikes(spectrum, names) | _barred(spectrum, names, NO_EDGE)
+        explained[:, targets, sources] |= _shared_spikes(spectrum, names) | (_stored(spectrum, names, NO_EDGE) > 0)
         if has_average_reference(spectrum):
             between = strength[:, targets, sources] * ~np.eye(len(names), dtype=bool)
             explained[:, targets, sources] |= between <= reference_leak(between)
-    return explained
+    return explained | scattered_pairs(study.nodes, places)

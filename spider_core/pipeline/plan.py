@@ -37,7 +37,6 @@ class StudyPlan:
     notices: tuple[Notice, ...] = ()  # about the table
     simulated: bool = False
     truth: str | None = None
-    quick_edge_test: bool = False  # test edges with the estimate's own method, and spare the search for a joint model
     subjects: dict[str, str] | None = None  # by session
     table_names: dict[str, str] | None = None  # by session: its name in the table, shared by one recording's conditions
     groups: dict[str, str] | str | None = None  # by node, or a column of the channel tables
@@ -259,7 +258,6 @@ def demo_study(config: Config) -> StudyPlan:
         config.with_defaults(window=2.0, max_frequency=50.0),
         simulated=True,
         truth=f"{DEMO_FOLDER}truth.nc",
-        quick_edge_test=True,
         subjects=DEMO_SUBJECTS,
         labels=("wake", "sleep"),
         comparisons=(("sleep", "wake"),),

@@ -23,6 +23,7 @@ COLUMNS = (*_FILE_COLUMNS, *_DESIGN_COLUMNS)
 UNKNOWN_SUBJECT = "(unknown)"
 
 Sessions = dict[str, list[Source]]
+Spellings = dict[tuple[str, str], str]  # the first of each label, by its column and its letters without case
 
 
 @dataclass(frozen=True)
@@ -57,21 +58,24 @@ def read_session_table(table: Path, properties: Sequence[str] = (), downloads: s
         parts: dict[tuple[str, str], list[Source]] = {}
         sources: Sessions = {}
         subjects: dict[str, str] = {}
+        spellings: Spellings = {}
+        seen: dict[tuple[str, Source], str] = {}  # the condition of each session's rows
         problems = []
         for row in rows:
             try:
-                name = _file_name(row, "session", sources)
+                name = _file_name(row, "session", spellings)
                 source = _source(_in_cache(row, cache, addresses), table.parent)
-                condition = _condition(row, {own for _, own in parts}) if has_conditions else ""
-                if source in parts.get((name, condition), []):
+                condition = _condition(row, spellings) if has_conditions else ""
+                if seen.get((name, source)) == condition:
                     raise InputError(f"line {row.line} repeats an earlier row. Remove it.")
-                if source in sources.get(name, []):
+                if (name, source) in seen:
                     raise InputError(
                         f"line {row.line} gives the same data as a row of another condition. Set them apart with "
                         "where, or with start and stop."
                     )
                 if row.optional("subject"):
-                    subjects[name] = _subject(row, subjects.get(name), subjects.values())
+                    subjects[name] = _subject(row, subjects.get(name), spellings)
+                seen[name, source] = condition
                 sources.setdefault(name, []).append(source)
                 parts.setdefault((name, condition), []).append(source)
             except InputError as error:
@@ -79,7 +83,7 @@ def read_session_table(table: Path, properties: Sequence[str] = (), downloads: s
         if problems:
             raise InputError("\n  ".join(problems))
         names = _spectrum_names(parts)
-        described = subject_properties(rows, [subjects.get(_label(row, "session", ())) for row in rows], properties)
+        described = subject_properties(rows, [subjects.get(_label(row, "session", {})) for row in rows], properties)
     if subjects and (unknown := [name for name in sources if name not in subjects]):
         cause = (
             f"Sessions {listing(unknown)} have no subject. They count as one subject, so that no test is too confident."
@@ -166,7 +170,7 @@ def _spectrum_names(parts: Iterable[tuple[str, str]]) -> dict[tuple[str, str], s
     return names
 
 
-def _file_name(row: Row, column: str, earlier: Iterable[str]) -> str:
+def _file_name(row: Row, column: str, earlier: Spellings) -> str:
     name = _label(row, column, earlier)
     if not is_file_name(name):
         raise InputError(
@@ -176,24 +180,23 @@ def _file_name(row: Row, column: str, earlier: Iterable[str]) -> str:
     return name
 
 
-def _label(row: Row, column: str, earlier: Iterable[str]) -> str:
+def _label(row: Row, column: str, earlier: Spellings) -> str:
     name = unicodedata.normalize("NFC", row[column])
-    for other in earlier:
-        if other != name and other.casefold() == name.casefold():
-            raise InputError(
-                f"line {row.line}: only letter case sets the {column} '{name}' apart from '{other}'. Spell them "
-                "alike, or rename one of them."
-            )
+    if (other := earlier.setdefault((column, name.casefold()), name)) != name:
+        raise InputError(
+            f"line {row.line}: only letter case sets the {column} '{name}' apart from '{other}'. Spell them "
+            "alike, or rename one of them."
+        )
     return name
 
 
-def _condition(row: Row, earlier: Iterable[str]) -> str:
+def _condition(row: Row, earlier: Spellings) -> str:
     if row["condition"].lower() in NO_CONDITION:
         raise InputError(f"line {row.line} has no condition, though other rows do. Give it one.")
     return _file_name(row, "condition", earlier)
 
 
-def _subject(row: Row, so_far: str | None, earlier: Iterable[str]) -> str:
+def _subject(row: Row, so_far: str | None, earlier: Spellings) -> str:
     subject = _label(row, "subject", earlier)
     if so_far not in (None, subject):
         raise InputError(

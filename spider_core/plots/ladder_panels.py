@@ -37,7 +37,13 @@ def draw_subjects(ax: Axes, values: Mapping[str, float], interval: tuple[float, 
     colours = np.where(ranked * interval[0] > 0, BLUE, ORANGE)
     for chosen, marker in ((~beyond, "o"), (beyond & (ranked > 0), "^"), (beyond & (ranked < 0), "v")):
         ax.scatter(
-            places[chosen], ranked[chosen].clip(-reach, reach), 14, colours[chosen], marker, linewidths=0, zorder=3
+            places[chosen],
+            ranked[chosen].clip(-reach, reach),
+            14,
+            colours[chosen],
+            marker=marker,
+            linewidths=0,
+            zorder=3,
         )
     ax.axhspan(*interval[1:], color=BLACK, alpha=0.15, linewidth=0)
     ax.axhline(interval[0], color=BLACK, linewidth=1)

@@ -52,6 +52,7 @@ def directness(results: Results) -> np.ndarray:
         "not shown: the estimate of flow is not trusted": np.array(not is_trusted(results)),
         "not shown": ~results.significant,
         "not shown: a missing node could explain it": results.missing_node,
+        "not shown: the areas share no sign": np.array(results.is_unsigned),
     }
     return np.select([np.broadcast_to(own, results.significant.shape) for own in causes.values()], list(causes), "yes")
 
@@ -77,6 +78,7 @@ def _about_edges(results: Results, story: FlowStory) -> None:
     elif (called & ~direct).any():
         counts = {
             "could come from a node that was never recorded with one end": called & results.missing_node,
+            "could be indirect, as the areas share no sign": called & results.is_unsigned,
             "lacking an arrow": called & ~arrow & ~arrow.T,
             "against an arrow": called & ~arrow & arrow.T,
         }

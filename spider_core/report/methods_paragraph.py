@@ -251,7 +251,8 @@ def _statistics(results: Results, cite: Cite) -> Iterator[str]:
     yield f"Order among recorded pairs was measured by trophic incoherence {cite('MacKay, Johnson and Sansom 2020')}."
     if n_draws := hierarchy.attrs["n_null"]:
         swap = results.settings["null"] == "swap"
-        null = "random swaps of each pair's directions" if swap else "estimates from partly time-reversed surrogates"
+        parts = "subjects" if hierarchy.attrs.get("scope") == POPULATION else "sessions or stretches of them"
+        null = "random swaps of each pair's directions" if swap else f"surrogates with random {parts} reversed in time"
         yield f"Incoherence was compared with {n_draws} {null}, with Bonferroni's correction over bands."
         if not swap and results.settings["n_null"] is None:
             yield "Beyond the most extreme surrogate, p came from a t distribution fitted to the surrogates."
@@ -259,8 +260,13 @@ def _statistics(results: Results, cite: Cite) -> Iterator[str]:
             yield "A hierarchy also had to be more ordered than the same couplings pointing at random."
     if results.tested:
         used = recorded(results.significance, "settings")
+        by_subject = results.significance.attrs.get("scope") == POPULATION
+        resamples = "multiplier bootstrap resamples of subjects" if by_subject else "half-samples within sessions"
         yield (
-            f"Direct edges were tested in {edge_model(results)}, against a tail fitted to {used['n_null']} half-sample "
-            "resamples within sessions, with control of the false discovery rate "
-            f"{cite('Benjamini and Hochberg 1995')}."
+            f"Edges were tested in {edge_model(results)}, against an F distribution fitted to {used['n_null']} "
+            f"{resamples}, with control of the false discovery rate {cite('Benjamini and Hochberg 1995')}."
         )
+        if results.is_unsigned:
+            yield "As the areas shared no sign, no edge was called direct."
+        elif results.missing_node.any():
+            yield "An edge was called direct only if no pair that was never recorded together could explain it."

@@ -87,7 +87,8 @@ def _card(results: Results, story: Story, gallery: Gallery) -> dict[str, Any]:
     """The template's values for one result about leads."""
     result, content = story.result, story.result.attrs["content"]
     study = results.studies[story.title] if content == "arrows" else None
-    card = {"story": story, "study": study, "detail": gallery.finding(story), "matrices": [], "direct": {}}
+    card: dict[str, Any] = {"story": story, "study": study, "matrices": [], "direct": {}}
+    card["detail"] = gallery.finding(story)
     card |= dict.fromkeys(["brain", "band_brains", "unsupported"])
     if content == "contrast":
         for quantity, rung in (("flow", PAIR_FLOW), ("lead", "pair")):

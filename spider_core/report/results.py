@@ -63,6 +63,10 @@ class Results:
         return recorded(self.estimate, "spectrum_settings", {}) | recorded(self.hierarchy, "settings", {})
 
     @property
+    def is_unsigned(self) -> bool:
+        return self.settings.get("pooling") == "unsigned"
+
+    @property
     def has_excess(self) -> bool:
         return "excess_flow" in self.estimate and bool(self.estimate.excess_flow.where(self.observed).notnull().any())
 

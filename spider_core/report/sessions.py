@@ -26,7 +26,6 @@ def describe_session(spectrum: xr.Dataset, subject: str | None = None) -> dict[s
         "name": spectrum.attrs["session"],
         "subject": subject,
         "nodes": nodes,
-        "positions": dict(zip(nodes, spectrum.position.values, strict=True)) if "position" in spectrum else {},
         "has_areas": bool(spectrum.is_area.values.any()),
         "keeps_channels": "n_signals" in spectrum and bool((spectrum.n_signals.values > 1).any()),
         "steps": recorded(spectrum, "steps"),

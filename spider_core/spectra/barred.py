@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from enum import IntFlag
 
 import numpy as np
 import xarray as xr
@@ -17,11 +18,23 @@ from spider_core.spectra.areas import members
 from spider_core.spectra.dataset import diagonal, scaled, unpack
 
 NO_ARROW, NO_EDGE = "no_arrow", "no_edge"  # variables of a spectrum, by (row, column) as (target, source)
+NO_ARROW_CAUSE = "no_arrow_cause"  # likewise: a sum of `Cause`
 _OF_DOUBT = ("multiplexer", "planes_mixed", "separate_clocks")
 _CLEAR = 3.0  # standard errors by which a delay must exceed the doubt
 _FEWEST_FOLDS = 4
 
 Nodes = Mapping[str, Sequence[str]]
+
+
+class Cause(IntFlag):
+    """Why a pair may get no arrow. Files store these numbers."""
+
+    COUNTED_TWICE = 1
+    MIXED = 2
+    EVOKED = 4
+    TIMING = 8
+    SCATTERED = 16
+    UNSTATED = 32
 
 
 def channels_by_node(recording: Recording) -> dict[str, list[str]]:
@@ -81,22 +94,33 @@ def noting_causes(recording: Recording) -> Recording:
 def barred_pairs(
     spectrum: xr.Dataset, recording: Recording, mixed: set[str], responding: Sequence[str]
 ) -> dict[str, tuple]:
-    """The spectrum's variables `NO_ARROW` and `NO_EDGE`; none where nothing is barred."""
+    """The spectrum's variables `NO_ARROW`, `NO_ARROW_CAUSE` and `NO_EDGE`; none where nothing is barred."""
     every = channels_by_node(recording)
     nodes = {node: every[node] for node in spectrum.row.values.tolist()}
     sharing = _sharing(recording, nodes)
     is_mixed = np.array([bool(mixed & set(names)) for names in nodes.values()])
     responds = np.isin(list(nodes), responding)
-    both = is_mixed | is_mixed[:, None] | _within_doubt(spectrum, doubts(recording, nodes)[0])
+    mixing, in_doubt = is_mixed | is_mixed[:, None], _within_doubt(spectrum, doubts(recording, nodes)[0])
+    by_cause = {
+        Cause.COUNTED_TWICE: sharing,
+        Cause.MIXED: mixing,
+        Cause.EVOKED: responds | responds[:, None],
+        Cause.TIMING: in_doubt,
+    }
+    causes = np.sum([cause * mask for cause, mask in by_cause.items()], axis=0)
     # Given its neighbours, a link of a chain depends on every other link. A lead involves only the pair.
     chain = connected_components(sharing, directed=False)[1]
-    masks = {NO_ARROW: both | sharing | responds | responds[:, None], NO_EDGE: both | (chain == chain[:, None])}
+    about = "1 where the way of recording could explain it, from the column to the row"
+    variables = {
+        NO_ARROW: (causes > 0, about),
+        NO_EDGE: (mixing | in_doubt | (chain == chain[:, None]), about),
+        NO_ARROW_CAUSE: (causes, "the sum of 1: a shared contact, 2: mixed channels, 4: an evoked response, 8: timing"),
+    }
     between = ~np.eye(len(nodes), dtype=bool)
-    about = {"long_name": "1 where the way of recording could explain it, from the column to the row"}
     return {
-        name: (("row", "column"), (mask & between).astype(np.int8), about)
-        for name, mask in masks.items()
-        if (mask & between).any()
+        name: (("row", "column"), (values * between).astype(np.int8), {"long_name": long_name})
+        for name, (values, long_name) in variables.items()
+        if values[between].any()
     }
 
 

@@ -17,7 +17,6 @@ import xarray as xr
 
 from spider_core.spectra.dataset import diagonal
 from spider_core.spectra.prewhitening import Whitener
-from spider_core.spectra.samplers import project_out
 from spider_core.spectra.transform import Transform
 from spider_core.spectra.windows import Windows
 
@@ -52,7 +51,7 @@ class SignalTransform(Transform):
 
     source: Transform = field(kw_only=True)  # its columns are the nodes, then any further signals
     signals: Kept = field(kw_only=True)
-    seen: list[np.ndarray] | None = None  # None where nobody will collect them
+    seen: list[tuple[np.ndarray, np.ndarray]] | None = None  # plain and whitened; None where nobody will collect them
 
     @classmethod
     def of(cls, nodes: Transform, source: Transform, signals: Kept) -> "SignalTransform":
@@ -70,17 +69,20 @@ class SignalTransform(Transform):
         other.seen = []
         return other
 
-    def _batches(self, windows: Windows) -> Iterator[tuple[slice, np.ndarray]]:
+    def _whitened_batches(self, windows: Windows) -> Iterator[tuple[slice, np.ndarray]]:
         for batch, samples in self.source._batches(windows):
+            whitened = self.source._whitened(samples)
             if self.seen is not None:
-                self.seen.append(samples)
-            yield batch, samples[..., : self.n_channels]
+                self.seen.append((samples, whitened))
+            yield batch, whitened[..., : self.n_channels]
 
     def take_signals(self, windows: Windows) -> np.ndarray:
         """(plain or whitened, frequency, window, signal) of the windows that were written since the last call."""
         assert self.seen
-        samples, self.seen = np.concatenate(self.seen, axis=1)[..., self.signals.columns], []
-        whitened = project_out(_part(self.source.whitener, self.signals.columns).apply(samples), self._nuisance)
+        samples, whitened = (
+            np.concatenate(own, axis=1).take(self.signals.columns, 2) for own in zip(*self.seen, strict=True)
+        )
+        self.seen = []
         transforms = np.stack([self._fourier(samples * _flat_top(len(samples))), self._fourier(whitened)])
         if self.shares_clock:
             transforms *= np.exp(-2j * np.pi * np.outer(self.frequencies, self.sampler.delays(windows.starts)))[

@@ -21,6 +21,8 @@ _TAPS = 6  # with twofold oversampling, aliases stay below 1e-4
 _PAD = _TAPS // 2
 _PHASES = 4096
 _MAX_HARMONICS = 40
+PILOT_SAMPLES = 50_000  # of each channel at the working rate, which the fit of a whitener holds at once
+_MOST_KEPT = 6_000_000  # numbers
 
 
 class Sampler(ABC):
@@ -59,7 +61,7 @@ def nuisance_basis(length: int, rate: float, hum: np.ndarray) -> np.ndarray:
 
 def project_out(samples: np.ndarray, basis: np.ndarray) -> np.ndarray:
     flat = samples.reshape(len(samples), -1)
-    flat -= basis @ (basis.T @ flat)
+    flat -= np.dot(basis, basis.T @ flat)
     return flat.reshape(samples.shape)
 
 
@@ -74,6 +76,9 @@ class SignalSampler(Sampler):
         harmonics = np.arange(1, _MAX_HARMONICS + 1) * (line or 0.0) if has_hum else np.empty(0)
         self.hum = harmonics[harmonics <= min(signals.fs / 2, self.rate)]
         self._nuisance = nuisance_basis(self.native_length, signals.fs, self.hum)
+        self._nuisance_cosines = fft.dct(self._nuisance, axis=0, norm="forward")[: self.length]
+        self._kept: dict[float, np.ndarray] = {}
+        self._room = min(PILOT_SAMPLES, _MOST_KEPT // len(signals.names)) // self.length
 
     def _locate(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first sample of each window, and that sample's time."""
@@ -100,7 +105,16 @@ class SignalSampler(Sampler):
         return samples
 
     def sample(self, starts: np.ndarray, loading: np.ndarray | None = None) -> np.ndarray:
-        return self.prepared(self.read(starts), loading)
+        n_kept = next((i for i, start in enumerate(starts.tolist()) if start not in self._kept), len(starts))
+        parts = [np.stack([self._kept[start] for start in starts[:n_kept].tolist()], axis=1)] if n_kept else []
+        parts = [part if loading is None else np.tensordot(part, loading, 1) for part in parts]
+        parts += [self.prepared(self.read(starts[n_kept:]), loading)] if n_kept < len(starts) else []
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    def keep(self, starts: np.ndarray, samples: np.ndarray) -> None:
+        """Hold the first few prepared windows, so that later passes need not read them again."""
+        for i, start in enumerate(starts[: self._room - len(self._kept)].tolist()):
+            self._kept[start] = samples[:, i].copy()
 
     def prepared(self, samples: np.ndarray, loading: np.ndarray | None = None) -> np.ndarray:
         """What `sample` makes of windows from `read`, which are overwritten."""
@@ -108,11 +122,13 @@ class SignalSampler(Sampler):
             samples -= samples[0].copy()  # leaves a flat channel exactly zero, whatever its offset
             if loading is not None:
                 samples = np.tensordot(samples, loading, 1)
-            samples = project_out(samples, self._nuisance)
-        if self.length == self.native_length:
-            return samples
-        cosines = fft.dct(samples, axis=0, norm="forward", overwrite_x=True)
-        return fft.idct(cosines[: self.length], axis=0, norm="forward")
+            if self.length == self.native_length:
+                return project_out(samples, self._nuisance)
+            # The nuisance is taken from the few cosines that stay, and not from every stored sample.
+            flat = samples.reshape(len(samples), -1)
+            nuisance = self._nuisance_cosines @ (self._nuisance.T @ flat)
+            cosines = fft.dct(flat, axis=0, norm="forward", overwrite_x=True)[: self.length] - nuisance
+        return fft.idct(cosines, axis=0, norm="forward", overwrite_x=True).reshape(-1, *samples.shape[1:])
 
 
 class SpikeSampler(Sampler):

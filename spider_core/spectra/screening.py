@@ -89,9 +89,9 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
         surveys: list[Survey | None] = []
         faults: dict[str, str] = {}
         notes: list[Notice] = []
-        for group in recording.groups:
+        samplers = [sampler_of(group) for group in recording.groups]
+        for group, sampler in zip(recording.groups, samplers, strict=True):
             needed = isinstance(group, Signals) or evoked or (settings.reduction == "component")
-            sampler = sampler_of(group)
             inspector = Inspector(sampler, windows, evoked) if inspects and isinstance(sampler, SignalSampler) else None
             notes += inspector.notes if inspector else []
             found = survey(sampler, windows, len(group.names), evoked, inspector) if needed else None
@@ -114,8 +114,8 @@ def screen(recording: Recording, settings: SpectrumSettings, frequencies: np.nda
 
     transforms = []
     unit_rates = [np.array([rates.get(name, np.nan) for name in group.names]) for group in recording.groups]
-    for group, found, own_rates in zip(recording.groups, surveys, unit_rates, strict=True):
-        transform = Transform(sampler_of(group), settings, frequencies, len(group.names))
+    for group, sampler, found, own_rates in zip(recording.groups, samplers, surveys, unit_rates, strict=True):
+        transform = Transform(sampler, settings, frequencies, len(group.names))
         transform.shares_clock = len(recording.groups) > 1
         transform.evoked = found.evoked if found else None
         pooled = any(group.areas) and not settings.complex_loading

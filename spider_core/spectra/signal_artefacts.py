@@ -234,7 +234,7 @@ def _peaks(samples: np.ndarray) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         mean, steps = samples.mean(axis=0), np.diff(samples, axis=0)
         level = np.maximum(samples.max(axis=0) - mean, mean - samples.min(axis=0))
-        peaks = np.stack([level, np.abs(steps, out=steps).max(axis=0)], axis=1)
+        peaks = np.stack([level, np.maximum(steps.max(axis=0), -steps.min(axis=0))], axis=1)
     return np.where(np.isfinite(peaks), peaks, 0)
 
 

@@ -41,6 +41,8 @@ def survey(
             samples = sampler.prepared(stored)
         else:
             samples = sampler.sample(windows.starts[batch])
+        if isinstance(sampler, SignalSampler):
+            sampler.keep(windows.starts[batch], samples)
         finite = np.isfinite(samples[0])  # removing the mean has spread any NaN over its window
         kinds[batch][~finite.all(axis=1)] = Artefact.MISSING
         good = kinds[batch] == Artefact.NONE

@@ -9,14 +9,12 @@ from scipy import fft
 
 from spider_core.settings import SpectrumSettings
 from spider_core.spectra.prewhitening import Whitener, autocovariance, fit_whitener, halved
-from spider_core.spectra.samplers import CACHED, Sampler, SpikeSampler, nuisance_basis, project_out
+from spider_core.spectra.samplers import CACHED, PILOT_SAMPLES, Sampler, SpikeSampler, nuisance_basis, project_out
 from spider_core.spectra.sliding_tapers import SlidingTapers
 from spider_core.spectra.survey import BATCH
 from spider_core.spectra.tapers import slepian_tapers
 from spider_core.spectra.windows import Windows
 from spider_core.threads import chunks
-
-_PILOT_SAMPLES = 50_000
 
 
 @dataclass
@@ -40,10 +38,16 @@ class Transform:
                 samples = samples - self.evoked[:, windows.positions[batch]]
             yield batch, samples
 
+    def _whitened(self, samples: np.ndarray) -> np.ndarray:
+        return samples if self.whitener is None else project_out(self.whitener.apply(samples), self._nuisance)
+
+    def _whitened_batches(self, windows: Windows) -> Iterator[tuple[slice, np.ndarray]]:
+        return ((batch, self._whitened(samples)) for batch, samples in self._batches(windows))
+
     def fit_whitener(self, windows: Windows) -> None:
         """Fit to a few stretches spread over the recording."""
-        stride = -(-len(windows) * self.sampler.length // _PILOT_SAMPLES)
-        stretches = chunks(len(windows), 1 + _PILOT_SAMPLES // (16 * self.sampler.length))[::stride]
+        stride = -(-len(windows) * self.sampler.length // PILOT_SAMPLES)
+        stretches = chunks(len(windows), 1 + PILOT_SAMPLES // (16 * self.sampler.length))[::stride]
         parts = [samples for part in stretches for _, samples in self._batches(windows[part])]
         n_samples = sum(samples.shape[0] * samples.shape[1] for samples in parts)
         whole, halves = (np.sum(list(map(autocovariance, own)), axis=0) for own in (parts, map(halved, parts)))
@@ -99,9 +103,7 @@ class Transform:
                 out.real[frequency], out.imag[frequency] = parts.transpose(1, 2, 0, 3)
             return
         tapers: np.ndarray = self._tapers.astype(self.dtype)[:, None, :, None]
-        for batch, samples in self._batches(windows):
-            if self.whitener is not None:
-                samples = project_out(self.whitener.apply(samples), self._nuisance)
+        for batch, samples in self._whitened_batches(windows):
             # Few windows and tapers at a time, so that the tapered copies stay in the processor's cache.
             size = len(samples) * self.n_channels
             for part in chunks(samples.shape[1], CACHED // (size * self.settings.n_tapers)):

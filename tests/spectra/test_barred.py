@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import spider_core as sp
-from spider_core.analysis.counted_twice import doubled_edges, explained_edges, scattered_nodes
+from spider_core.analysis.counted_twice import doubled_edges, explained_edges
 from spider_core.inference.study import Study
 from spider_core.recording.editing import with_positions
 from spider_core.recording.labels import is_outside
@@ -82,7 +82,7 @@ def test_one_name_at_two_places_is_not_one_node_without_a_word(rng):
     for x, code in ((60, "scattered_nodes"), (np.nan, "contacts_by_name"), (5, None)):
         study = Study([session(0), session(x)], EstimateSettings())
         assert [note.code for note in study.new_notes] == [code] * bool(code)
-        assert scattered_nodes(study).tolist() == [x == 60, False]
+        assert explained_edges(study, np.ones((1, 2, 2))).sum() == 2 * (x == 60)
 
 
 def bouts(tmp_path, samples, lengths, gap):

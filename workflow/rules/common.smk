@@ -160,7 +160,7 @@ def arrows_of_conditions(wildcards):
 def further_leads(wildcards):
     """By name: the associations, and the results under each variant of the settings."""
     plan = plan_of(wildcards)
-    named = {name: file for name, file in plan.leads.items() if "/associations/" in f"/{name}"}
+    named = {name: file for name, file in plan.leads.items() if Path(name).parent.name == "associations"}
     for variant, own in plan.variants.items():
         named |= {f"sensitivity/{variant}/{name}": file for name, file in own.leads.items()}
     return named
@@ -223,11 +223,6 @@ def files_of_study(wildcards):
 def settings_of_study(wildcards):
     values = plan_of(wildcards).config.model_dump(mode="json", exclude={"sessions", "out"})
     return {"version": __version__} | {name: value for name, value in values.items() if name in Config.model_fields}
-
-
-def edge_test_settings(wildcards):
-    plan = plan_of(wildcards)
-    return plan.config.named(EstimateSettings) | ({"method": plan.config.method} if plan.quick_edge_test else {})
 
 
 def condition_of_each_session(wildcards):

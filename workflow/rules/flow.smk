@@ -56,7 +56,7 @@ rule choose_edge_test:
     resources:
         **scaled_to_input(needs.REFITS),
     params:
-        given=edge_test_settings,
+        given=lambda wildcards: plan_of(wildcards).config.named(EstimateSettings),
         tested=lambda wildcards: plan_of(wildcards).config.n_null != 0,
         subjects=of_study("subjects"),
     run:

@@ -49,6 +49,7 @@ def connectivity(estimate: xr.Dataset, measure: str) -> xr.DataArray:
     """
     if not isinstance(measure, str) or measure not in catalogue.MEASURES:
         raise InputError(f"There is no measure {measure!r}. {suggestion(str(measure), catalogue.MEASURES)}")
+    estimate = estimate.to_dataset() if isinstance(estimate, xr.DataTree) else estimate
     if not isinstance(estimate, xr.Dataset) or "pdc" not in estimate:
         raise InputError("connectivity takes an estimate: the result of spider_core.estimate, or a loaded flow.nc.")
     if not np.all(estimate.get("converged", True)):

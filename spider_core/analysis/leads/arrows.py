@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from spider_core.analysis.counted_twice import barring_causes, reasons, scattered_pairs
 from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.analysis.leads import prediction
+from spider_core.analysis.leads.differences import NOT_TOGETHER, TOO_FEW_SUBJECTS, counted, pair_reasons
 from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE, Ladder
 from spider_core.analysis.leads.linear_model import Model, signed_roots
 from spider_core.analysis.leads.node_scores import Gradients, Groups, NodeScores
@@ -24,9 +26,14 @@ from spider_core.measures.flow import usable_bands
 from spider_core.notices import Notice
 from spider_core.recording.channels import clean_names
 from spider_core.recording.notes import encode, warn, warning_attributes
+from spider_core.recording.places import channel_places
 from spider_core.settings import Bands, EstimateSettings, NullSettings
+from spider_core.spectra.barred import Cause
 from spider_core.spectra.stored_flags import has_average_reference
 from spider_core.threads import own_threads
+
+_TOO_FEW_FOLDS = "too few folds"
+_FOR_WANT_OF_DATA = (NOT_TOGETHER, TOO_FEW_SUBJECTS, _TOO_FEW_FOLDS)
 
 
 @own_threads()
@@ -69,8 +76,9 @@ def arrows(
         ``group_arrow``. ``node_lead``, ``node_q_value`` and ``level``, low for leaders. By (target, source):
         ``own_lead``, the measurement, positive where the source leads; ``p_value``, ``q_value`` and ``arrow``;
         ``predicted_lead``, for unseen pairs too, with ``predicted_lead_error``; ``lead``, which is that on seen pairs;
-        and ``n_subjects``. Estimates have a 95% interval in ``_low`` and ``_high``, and most variables a ``band_``
-        version. The attribute ``scopes`` says of whom each rung speaks. docs/arrows.md lists the rest.
+        ``n_subjects``; and ``reason``, where a pair has no test or can get no arrow. Estimates have a 95% interval in
+        ``_low`` and ``_high``, and most variables a ``band_`` version. The attribute ``scopes`` says of whom each rung
+        speaks. docs/arrows.md lists the rest.
 
     Examples
     --------
@@ -97,6 +105,8 @@ class MeasuredStudy:
     positions: Sequence[Positions]
     notices: list[Notice]
     seed: int
+    barred: np.ndarray  # (target, source): the sum of each `Cause` that holds in some session
+    is_open: np.ndarray  # (target, source): some session may support an arrow
 
     @classmethod
     def of(cls, spectra: Spectra, subjects: Subjects, bands: Bands | None, seed: int = 0) -> "MeasuredStudy":
@@ -105,17 +115,28 @@ class MeasuredStudy:
         top, number = study.frequencies[-1], {name: i for i, name in enumerate(study.nodes)}
         spans = [(0.0, top), *usable_bands(study.settings.bands, top).values()]
         has_folds = np.array(study.n_folds) >= MIN_FOLDS
-        parts, positions, referenced, smoothed = [], [], [], []
+        parts, positions, places, referenced, smoothed = [], [], [], [], []
+        barred, is_open = np.zeros((len(number),) * 2, np.int8), np.zeros((len(number),) * 2, bool)
         for i in np.flatnonzero(has_folds | ~has_folds.any()).tolist():
             spectrum = study.spectrum(i)
             referenced += [study.sessions[i]] * has_average_reference(spectrum)
             smoothed += [study.sessions[i]] * has_false_phase(spectrum)
             positions.append(recorded_positions(spectrum))
+            places.append(channel_places(spectrum))
             leads = session_leads(spectrum, spans, frequency_bins(top)).without_artefacts()
             nodes = np.array([number[name] for name in clean_names(leads.names)])
-            parts.append(SubjectTable.of_session(spectrum, [leads], nodes, (i, 0), max(*study.n_folds, 1)))
+            rows = SubjectTable.of_session(spectrum, [leads], nodes, (i, 0), max(*study.n_folds, 1))
+            causes, seen = np.zeros_like(barred), np.ix_(nodes, nodes)
+            causes[seen] = barring_causes(spectrum, clean_names(leads.names))
+            barred |= causes
+            is_open[seen] |= causes[seen] == 0
+            parts.append(rows[~_is_unmeasured(causes)[rows.target, rows.source]])
+        table, scattered = SubjectTable.joined(parts), scattered_pairs(study.nodes, places)
+        barred[scattered & (is_open | (barred > 0))] |= Cause.SCATTERED.value
+        table = table[~scattered[table.target, table.source]] if scattered.any() else table
         notices = study.new_notes + _notes(study.nodes, np.array(study.sessions), has_folds, referenced, smoothed)
-        return cls(study, SubjectTable.joined(parts), list(names.values()) if names else None, positions, notices, seed)
+        labels = list(names.values()) if names else None
+        return cls(study, table, labels, positions, notices, seed, barred, is_open & ~scattered)
 
     def arrows(self, groups: Groups = None, gradients: Gradients = None, pairs_only: bool = False) -> xr.Dataset:
         study, table, names, population = self.study, self.sessions, self.study.sessions, None
@@ -131,6 +152,13 @@ class MeasuredStudy:
         fit = ladder.add_rung(pairs, ladder.fit(pairs))
         counts = np.bincount(table.target * size + table.source, minlength=size**2).reshape(size, size)
         ladder.variables["n_subjects"] = (EDGE, counts)
+        causes = {
+            TOO_FEW_SUBJECTS: fit.model.population & ~fit.has_scatter,
+            _TOO_FEW_FOLDS: np.isnan(fit.within.variance[:, 0, 0, 0]),
+        }
+        is_closed = (self.barred > 0) & ~self.is_open
+        reason = np.where(is_closed, reasons(self.barred), pair_reasons(pairs, causes, self.barred))
+        ladder.variables["reason"] = (EDGE, reason)
         if not pairs_only:
             ladder.climb()
             _add_prediction(ladder, fit.model.rows, counts > 0)
@@ -138,8 +166,23 @@ class MeasuredStudy:
         result = with_own_values(
             ladder.dataset({"settings": settings, **warning_attributes(study.notes)}), table, names
         )
-        warn(result, self.notices + ladder.notices())
+        warn(result, self.notices + _barring_notes(reason) + ladder.notices())
         return result
+
+
+def _is_unmeasured(causes: np.ndarray) -> np.ndarray:
+    """(target, source): the session says nothing about this pair's lead, so it must not count as a lead of zero.
+
+    A delay within the doubt of timing does count as zero. To leave it out would be to choose sessions by their result.
+    """
+    beyond_timing = causes & ~Cause.TIMING.value != 0
+    return beyond_timing & beyond_timing.T
+
+
+def _barring_notes(reason: np.ndarray) -> list[Notice]:
+    listed = counted(reason, but=_FOR_WANT_OF_DATA)
+    cause = f"Some directed pairs can get no arrow: {listed}. The variable reason names them."
+    return [Notice("pairs_not_compared", cause)] if listed else []
 
 
 def _add_prediction(ladder: Ladder, table: SubjectTable, seen: np.ndarray) -> None:
@@ -212,14 +255,15 @@ def _notes(
 def contradictions(significance: xr.Dataset, found: xr.Dataset) -> xr.DataArray:
     """(target, source) words for the edges that `edge_significance` calls and these arrows do not bear out.
 
-    "opposed": the arrow points the other way. "unsupported": the lead was tested, and gave no arrow in any band.
-    All other pairs get "", those too whose lead could not be tested.
+    "opposed": the arrow points the other way. "unsupported": the lead gave no arrow in any band, or the way of
+    recording rules one out. All other pairs get "", those too with too few data to test their lead.
     """
     words = xr.full_like(found.arrow, "", "<U11").rename("contradiction")
     if "q_value" not in significance:
         return words
     called = significance.q_value.reindex_like(found.arrow).transpose(*EDGE).values < FALSE_DISCOVERY_RATE
     doubted = called & ~(found.arrow | found.band_arrow.any("band")).values
-    words.values[doubted & found.q_value.notnull().values] = "unsupported"
+    is_barred = ~np.isin(found.reason.values, ["", *_FOR_WANT_OF_DATA]) if "reason" in found else False
+    words.values[doubted & (found.q_value.notnull().values | is_barred)] = "unsupported"
     words.values[doubted & found.arrow.values.T] = "opposed"
     return words

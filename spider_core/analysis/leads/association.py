@@ -6,7 +6,7 @@ import xarray as xr
 from spider_core.analysis.covariates import Covariates, Values, covariate_columns, predictor_column, require_estimable
 from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.analysis.leads import differences
-from spider_core.analysis.leads.contrast import Design, finished
+from spider_core.analysis.leads.contrast import Design, barred_one_way, finished
 from spider_core.analysis.leads.ladder import Ladder
 from spider_core.analysis.leads.linear_model import FEWEST_SUBJECTS, Model
 from spider_core.analysis.leads.matched_table import CHANNELS_POOLED, SIGNAL_TO_NOISE, matched_table
@@ -97,7 +97,7 @@ def association(
     if design.conditions:
         alike = ~differences.unlike_signals(rows)
         rows, roots = differences.changes(rows[alike], roots[alike])
-        if not len(roots):
+        if not len(roots) and not table.barred.any():
             raise InputError("No subject has a pair in both conditions, so there is no change. Leave out compare.")
     # More neurons or channels give a cleaner signal, and so more flow. A change has been matched for that already.
     cleanness = rows.facts[:, SIGNAL_TO_NOISE], rows.facts[:, CHANNELS_POOLED]
@@ -116,7 +116,7 @@ def association(
         "too few folds": np.isnan(fit.within.variance[:, 0, 0, 0]),
     }
     untested = np.any(list(causes.values()), axis=0)
-    ladder.add_rung(pairs, fit, untested)
+    ladder.add_rung(pairs, fit, untested | barred_one_way(pairs, table))
     ladder.climb()
     guards = differences.add_flow(ladder, "slope", pairs, fit, [means], untested)
     ladder.variables |= {"n_subjects": (EDGE, pairs.spread(counts, 0)), "value": ("subject", predictor)}

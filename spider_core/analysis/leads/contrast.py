@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from spider_core.analysis.counted_twice import reasons
 from spider_core.analysis.covariates import Covariates, covariate_columns, require_estimable
 from spider_core.analysis.flow.estimate_dataset import EDGE, NATS
 from spider_core.analysis.leads import differences
-from spider_core.analysis.leads.differences import NO_DELAY, NOT_TOGETHER, SPIKE_COUNTS, TOO_FEW_SUBJECTS
+from spider_core.analysis.leads.differences import NO_DELAY, NOT_TOGETHER, ONE_CONDITION, SPIKE_COUNTS, TOO_FEW_SUBJECTS
 from spider_core.analysis.leads.ladder import Ladder
 from spider_core.analysis.leads.linear_model import FEWEST_SUBJECTS, Fit, Model
 from spider_core.analysis.leads.matched_table import SIGNAL_TO_NOISE, MatchedTable, matched_table
@@ -170,14 +171,13 @@ def compared(
     fit = ladder.fit(pairs)
     causes = {
         "areas reduced to different signals": (counts.min(axis=0) == 0) & _has_rows(pairs, table.rows[unlike]),
-        "one signal counted twice": (counts.min(axis=0) == 0) & table.doubled.flat[pairs.cells],
-        "recorded in one condition only": counts.min(axis=0) == 0,
+        ONE_CONDITION: counts.min(axis=0) == 0,
         TOO_FEW_SUBJECTS: (fit.model.population & ~fit.has_scatter) | (fit.count == 0),
         "too few folds": np.isnan(fit.within.variance[:, 0, 0, 0]),
         "unequal spike counts in too few sessions": unmatched,
     }
     untested = np.any(list(causes.values()), axis=0)
-    ladder.add_rung(pairs, fit, untested)
+    ladder.add_rung(pairs, fit, untested | barred_one_way(pairs, table))
     ladder.climb()
     guards = differences.add_flow(ladder, "difference", pairs, fit, sides, untested)
     ladder.variables |= _own_values(rows, pairs, fit, len(design.subjects)) | {
@@ -197,12 +197,12 @@ def finished(
 ) -> xr.Dataset:
     """The result of a contrast or an association. `causes` say why a pair has no test, or which guard held it back."""
     study = design.study
-    reason = np.where(table.doubled, "one signal counted twice", NOT_TOGETHER).astype(object)
-    reason.flat[pairs.cells] = np.select(list(causes.values()), list(causes), "")
-    np.fill_diagonal(reason, "")
-    ladder.variables["reason"] = (EDGE, reason.astype(str))
+    reason = differences.pair_reasons(pairs, causes, table.barred)
+    ladder.variables["reason"] = (EDGE, reason)
     disagree = ladder.variables["lead_p_value"][1] == 1
-    ladder.variables["lead_reason"] = (EDGE, np.where(disagree, "the net strength does not change with the lead", ""))
+    lead_reason = np.where(disagree, "the net strength does not change with the lead", "")
+    one_way = pairs.spread(barred_one_way(pairs, table), 0) > 0
+    ladder.variables["lead_reason"] = (EDGE, np.where(one_way, reasons(table.barred.T), lead_reason))
     attributes = {"settings": encode({"bands": study.settings.bands, "seed": ladder.seed} | dict(settings))}
     attributes |= {"compare": encode(design.conditions)} if design.conditions else {}
     result = with_own_values(ladder.dataset(attributes | warning_attributes(study.notes)), table.rows, design.subjects)
@@ -211,6 +211,11 @@ def finished(
     )
     warn(result, study.new_notes + _notes(result, design.left_out, table.referenced) + ladder.notices())
     return result
+
+
+def barred_one_way(pairs: Rung, table: MatchedTable) -> np.ndarray:
+    """The pairs whose flow can be compared but not their lead, since that holds the barred direction too."""
+    return _has_rows(pairs, table.rows[table.rows.is_doubled])
 
 
 def _has_rows(pairs: Rung, rows: SubjectTable) -> np.ndarray:
@@ -254,13 +259,7 @@ def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> li
                 sessions=tuple(left_out),
             )
         )
-    reasons, counts = np.unique(result.reason.values, return_counts=True)
-    untested = {str(reason): count for reason, count in zip(reasons, counts, strict=True)}
-    untested = {
-        reason: count for reason, count in untested.items() if reason not in ("", NOT_TOGETHER, NO_DELAY, SPIKE_COUNTS)
-    }
-    if untested:
-        listed = "; ".join(f"{reason} ({count})" for reason, count in untested.items())
+    if listed := differences.counted(result.reason.values, but=(NOT_TOGETHER, NO_DELAY, SPIKE_COUNTS)):
         notes.append(
             Notice(
                 "pairs_not_compared",

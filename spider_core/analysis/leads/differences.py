@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from spider_core.analysis.counted_twice import reasons
 from spider_core.analysis.flow.estimate_dataset import NATS
 from spider_core.analysis.leads import rungs
 from spider_core.analysis.leads.ladder import FALSE_DISCOVERY_RATE, Ladder
@@ -18,8 +19,28 @@ _LAGGED_PEAK = 1.5
 _LINEAR_RANGE = 3.0  # standard errors. A root's bias is then under a twelfth of one.
 # The values of `reason` that other code asks for.
 NOT_TOGETHER, TOO_FEW_SUBJECTS = "not recorded together", "too few subjects"
+ONE_CONDITION = "recorded in one condition only"
 # Guards that set a p-value of flow to 1, or take it out of significance.
 NO_DELAY, SPIKE_COUNTS = "no delay shown: a shared rhythm could explain it", "spike counts could explain it"
+
+
+def pair_reasons(pairs: rungs.Rung, causes: dict[str, np.ndarray], barred: np.ndarray) -> np.ndarray:
+    """(target, source): the first of the `causes` that holds, which are by hypothesis.
+
+    Where a pair lacks data and some were set aside, the reason is why they were. `barred` has those sums of `Cause`.
+    """
+    reason = np.full(barred.shape, NOT_TOGETHER, object)
+    reason.flat[pairs.cells] = np.select(list(causes.values()), list(causes), "")
+    lacks_data = np.isin(reason, [NOT_TOGETHER, ONE_CONDITION, TOO_FEW_SUBJECTS])
+    reason = np.where(lacks_data & (barred > 0), reasons(barred), reason)
+    np.fill_diagonal(reason, "")
+    return reason.astype(str)
+
+
+def counted(reason: np.ndarray, but: Sequence[str]) -> str:
+    """Each other reason, with its number of pairs."""
+    found = zip(*np.unique(reason, return_counts=True), strict=True)
+    return "; ".join(f"{text} ({count})" for text, count in found if text and text not in but)
 
 
 def unbiased_roots(rows: SubjectTable) -> np.ndarray:

@@ -205,7 +205,7 @@ class Ladder:
 
     def notices(self) -> list[Notice]:
         fell_back = [rung for rung in RUNGS if self.scopes.get(rung) == RECORDINGS]
-        if self.population is None or not fell_back:
+        if self.population is None or not fell_back or self.population.rows.is_doubled.all():
             return self.scores.notices
         cause = (
             f"Too few subjects for the population at the level of the {listing(fell_back)}, so those tests speak of "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spider_core.analysis.counted_twice import doubled_edges
+from spider_core.analysis.counted_twice import barring_causes, scattered_pairs
 from spider_core.analysis.leads import like_with_like as alike
 from spider_core.analysis.leads.session_leads import frequency_bins, session_leads
 from spider_core.analysis.leads.subject_table import SubjectTable, recorded_positions
@@ -13,7 +13,9 @@ from spider_core.atlases.centres import Positions
 from spider_core.inference.study import Study
 from spider_core.measures.flow import usable_bands
 from spider_core.recording.channels import clean_names
+from spider_core.recording.places import Places, channel_places
 from spider_core.settings import Bands, EstimateSettings
+from spider_core.spectra.barred import Cause
 from spider_core.spectra.lagged import VARIABLES
 from spider_core.spectra.stored_flags import has_average_reference
 
@@ -29,7 +31,7 @@ class MatchedTable:
     bins: np.ndarray
     positions: Sequence[Positions]
     referenced: list[str]  # sessions with an average reference
-    doubled: np.ndarray  # (target, source): some session holds one signal twice
+    barred: np.ndarray  # (target, source): the sum of each `Cause` for which some session has no row
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,7 @@ class _Session:
     n_averages: float
     top: float
     has_lags: bool
+    places: Places
 
 
 def matched_table(
@@ -60,12 +63,13 @@ def matched_table(
     lengths = [[own.n_averages for own in sessions if own.side == side] for side in set(sides.values())]
     length = min(map(np.median, lengths)) if len(lengths) > 1 else np.quantile(lengths, 0.1, method="lower")
     excess = _excess_signal_to_noise(sessions)
+    scattered = Cause.SCATTERED * scattered_pairs(study.nodes, (session.places for session in sessions))
 
-    parts, positions, referenced, doubled = [], [], [], np.zeros((size, size), bool)
+    parts, positions, referenced, causes = [], [], [], np.zeros((size, size), np.int8)
     for number, (session, own_excess) in enumerate(zip(sessions, excess, strict=True)):
         spectrum = study.spectrum(session.position)
-        barred = np.zeros_like(doubled)
-        barred[np.ix_(session.nodes, session.nodes)] = doubled_edges(spectrum, clean_names(spectrum.row.values))
+        barred, seen = np.zeros_like(causes), np.ix_(session.nodes, session.nodes)
+        barred[seen] = barring_causes(spectrum, clean_names(spectrum.row.values)) | scattered[seen]
         positions.append(recorded_positions(spectrum))
         referenced += [study.sessions[session.position]] * has_average_reference(spectrum)
         spectrum = alike.as_if_shorter(spectrum, float(length))
@@ -79,10 +83,10 @@ def matched_table(
         by_node = (alike.n_components(spectrum), matched, alike.log_channels_pooled(spectrum))
         facts = np.array([*alike.correlation_peaks(spectrum), *(own for values in by_node for own in _ends(values))])
         rows = SubjectTable.of_session(spectrum, matchings, session.nodes, (number, session.side), n_folds, facts)
-        parts.append(rows[~barred[rows.target, rows.source]])
-        doubled |= barred
+        parts.append(rows[barred[rows.target, rows.source] == 0])
+        causes |= barred
     pooled = SubjectTable.joined(parts).pooled(np.array([session.subject for session in sessions]))
-    return MatchedTable(pooled, bands, bins, positions, referenced, doubled)
+    return MatchedTable(pooled, bands, bins, positions, referenced, causes)
 
 
 def _ends(by_node: np.ndarray) -> Sequence[np.ndarray]:
@@ -96,7 +100,7 @@ def _describe(study: Study, position: int, side: int, subject: int) -> _Session:
     ratio = np.full((2, len(study.nodes)), np.nan)
     ratio[:, nodes] = alike.log_signal_to_noise(spectrum)
     facts = float(spectrum.n_averages), float(spectrum.frequency[-1]), VARIABLES[0] in spectrum
-    return _Session(position, side, subject, nodes, ratio, *facts)
+    return _Session(position, side, subject, nodes, ratio, *facts, channel_places(spectrum))
 
 
 def _excess_signal_to_noise(sessions: list[_Session]) -> np.ndarray:

@@ -47,7 +47,7 @@ class SubjectTable(Rows):
     side: np.ndarray  # 0 for the first of two conditions, 1 for the second
     weight: np.ndarray  # the root of the number of signal pairs, which are far from independent
     n_averages: np.ndarray
-    is_doubled: np.ndarray  # one signal is counted twice, in either direction
+    is_doubled: np.ndarray  # the way of recording rules out an arrow, in either direction
     distance: np.ndarray  # between the nodes in mm; NaN where unknown
     value: np.ndarray  # (row, matching, quantity, span)
     # (row, fold, matching, quantity, span): jackknife deviations, scaled so that their squares sum to the variance of

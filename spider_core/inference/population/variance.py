@@ -24,7 +24,7 @@ def between_subject_variance(blocks: Sequence[Block], subjects: np.ndarray, n_no
     total = np.zeros((len(blocks[0].csd), n_nodes, n_nodes), complex)
     squares, sampling, count = np.zeros((3, n_nodes, n_nodes))
     for subject in np.unique(subjects):
-        nodes, z, n_averages = _fisher_z([blocks[i] for i in np.flatnonzero(subjects == subject)])
+        nodes, z, n_averages = _fisher_z([blocks[i] for i in np.flatnonzero(subjects == subject).tolist()])
         pairs, seen = np.ix_(nodes, nodes), n_averages > 0
         total[:, pairs[0], pairs[1]] += z
         squares[pairs] += (np.abs(z) ** 2).mean(axis=0)

@@ -35,6 +35,7 @@ def write_edges(estimate: xr.Dataset, tests: xr.Dataset, arrows: xr.Dataset, out
     later |= {name: values(arrows, name) for name in ("own_lead", "own_lead_low", "own_lead_high", "predicted_lead")}
     if "band_arrow" in arrows:
         later |= {f"arrow_{band}": arrows.band_arrow.sel(band=band).values for band in arrows.band.values.tolist()}
+    later |= {"direct": values(tests, "direct"), "lead_reason": np.full(shape, arrows.get("reason", ""), object)}
     # A band keeps its name even if a later column has the same.
     matrices |= {name + "_" * (name in matrices): matrix for name, matrix in later.items()}
     target, source = np.nonzero(estimate.linked.values & ~np.eye(len(nodes), dtype=bool))
