@@ -1,4 +1,4 @@
-"""A study of the size of the whole IBL release, on simulated spikes: 459 sessions and 279 areas, through the workflow.
+"""A study of the size of the whole IBL release, on simulated spikes: 459 sessions of 139 mice, with 279 areas.
 
     python -m benchmarks.scale_rehearsal EMPTY_FOLDER [CORES]
 
@@ -23,7 +23,7 @@ from spider_core.measures.flow import total_flow
 from spider_core.simulate.populations import Brain
 from tests.simulators.scenarios import sparse_graph
 
-N_SESSIONS, N_AREAS = 459, 279
+N_SESSIONS, N_SUBJECTS, N_AREAS = 459, 139, 279
 SETTINGS = ["window=1.28", "max_frequency=100"]  # 129 frequencies
 
 
@@ -35,7 +35,8 @@ def simulate(folder: Path) -> Brain:
         some = rng.choice(N_AREAS, rng.integers(5, 20), False, popularity / popularity.sum())
         recording = brain.record([brain.areas[area] for area in sorted({*some, i % N_AREAS})], 200, rng, (5, 16))
         write_units(recording, folder / f"s{i}.nwb", "Simulated spikes.")
-    write_table(folder / "sessions.tsv", ["session", "path"], [(f"s{i}", f"s{i}.nwb") for i in range(N_SESSIONS)])
+    rows = [(f"s{i}", f"s{i}.nwb", f"mouse{i % N_SUBJECTS}") for i in range(N_SESSIONS)]
+    write_table(folder / "sessions.tsv", ["session", "path", "subject"], rows)
     return brain
 
 

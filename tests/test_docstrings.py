@@ -16,7 +16,7 @@ PUBLIC |= {name: one for name, one in inspect.getmembers(sp.Recording, inspect.i
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_parameter_and_the_result_are_described(name):
     text, parameters = inspect.getdoc(PUBLIC[name]), set(inspect.signature(PUBLIC[name]).parameters)
-    if "settings" in parameters:
+    if "settings" in parameters and name != "run":  # which takes all of docs/settings.md
         parameters |= set((SpectrumSettings if name == "cross_spectrum" else EstimateSettings).model_fields)
     section = text.partition("Parameters\n----------\n")[2].partition("Returns\n-------\n")[0]
     headings = [line.partition(" : ")[0] for line in section.splitlines() if line and not line.startswith(" ")]

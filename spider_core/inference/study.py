@@ -236,11 +236,14 @@ def _as_sequence(spectra: Spectra) -> tuple[Sequence[xr.Dataset], list[str]]:
 
 def _square(spectrum: xr.Dataset) -> xr.Dataset:
     """The spectrum with axes in the usual order and columns ordered as the rows, whatever was done to it."""
-    if set(spectrum.csd.dims) != set(MATRIX) or set(spectrum.row.values) != set(spectrum.column.values):
+    axes, rows, columns = spectrum.variables["csd"].dims, *map(spectrum.variables.get, ("row", "column"))
+    if axes == MATRIX and rows is not None and columns is not None and np.array_equal(rows.data, columns.data):
+        return spectrum
+    if set(axes) != set(MATRIX) or set(spectrum.row.values) != set(spectrum.column.values):
         raise InputError("csd must have the axes frequency, row and column, with the same nodes on the last two.")
     if not np.array_equal(spectrum.row.values, spectrum.column.values):
         spectrum = spectrum.sel(column=spectrum.row.values)
-    return spectrum if spectrum.csd.dims == MATRIX else spectrum.transpose(..., *MATRIX)
+    return spectrum if axes == MATRIX else spectrum.transpose(..., *MATRIX)
 
 
 def _regrid(matrices: np.ndarray, step: float, frequencies: np.ndarray) -> np.ndarray:

@@ -109,6 +109,24 @@ def _opened(path: Path) -> xr.Dataset:
     return stored
 
 
+def load_spectrum(path: Path) -> xr.Dataset:
+    """As `load`, in little over half of the time. It undoes only the encodings that `save` gives a session's spectrum."""
+    variables = {}
+    with _readable(path), netCDF4.Dataset(path) as stored:
+        stored.set_auto_maskandscale(False)
+        attributes = {name: stored.getncattr(name) for name in stored.ncattrs()}
+        _require_known_format(path, attributes.get("format_version"))
+        coordinates = {*stored.dimensions, *attributes.pop("coordinates", "").split()}
+        for name, variable in stored.variables.items():
+            own = {key: variable.getncattr(key) for key in variable.ncattrs() if key != "_FillValue"}
+            coordinates.update(own.pop("coordinates", "").split())
+            variables[name] = (variable.dimensions, np.asarray(variable[...], own.pop("dtype", variable.dtype)), own)
+    if "csd_real" in variables:
+        (axes, real, own), (_, imaginary, _) = variables.pop("csd_real"), variables.pop("csd_imag")
+        variables["csd"] = (axes, _complex(real, imaginary), own)
+    return xr.Dataset(variables, attrs=attributes).set_coords(coordinates & variables.keys())
+
+
 def read_arrays(path: Path, names: Sequence[str]) -> list[np.ndarray]:
     """The values of floating-point variables, in a tenth of the time that opening the file as a dataset takes."""
     import h5py

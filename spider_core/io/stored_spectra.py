@@ -1,5 +1,6 @@
 """A study's spectrum files as a sequence, read again and again without filling the memory."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import Any
 import xarray as xr
 
 from spider_core.io.files import PathLike
-from spider_core.io.storage import load, read_arrays
+from spider_core.io.storage import load_spectrum, read_arrays
 
 _ROOM = 2e8  # bytes
 _FOLDS, _LAGS = ["folds"], ["plain_lags", "whitened_lags"]
@@ -34,9 +35,9 @@ _kept: dict[tuple[int, ...], _Kept] = {}
 class StoredSpectra(Sequence[xr.Dataset]):
     """Those of a small study stay in memory. Of a large one's, the large arrays are read each time."""
 
-    def __init__(self, paths: Sequence[PathLike], with_folds: bool, with_lags: bool = False) -> None:
+    def __init__(self, paths: Sequence[PathLike], with_folds: bool) -> None:
         self._paths = [Path(path) for path in paths]
-        self._leave_out = ([] if with_folds else _FOLDS) + ([] if with_lags else _LAGS)
+        self._leave_out = ([] if with_folds else _FOLDS) + _LAGS
         self._identities = [(s.st_size, s.st_dev, s.st_ino, s.st_ctime_ns) for s in map(Path.stat, self._paths)]
         self._all_fit = sum(identity[0] for identity in self._identities) <= _ROOM
         for identity in _kept.keys() - set(self._identities):
@@ -44,7 +45,9 @@ class StoredSpectra(Sequence[xr.Dataset]):
 
     def with_lags(self) -> "StoredSpectra":
         """The same files read whole. Only arrows need their lagged covariances."""
-        return StoredSpectra(self._paths, with_folds=True, with_lags=True)
+        whole = copy.copy(self)
+        whole._leave_out = []
+        return whole
 
     def attributes(self, i: int) -> dict[str, Any]:
         return self._keep(i).dataset.attrs
@@ -62,5 +65,5 @@ class StoredSpectra(Sequence[xr.Dataset]):
 
     def _keep(self, i: int) -> _Kept:
         if (identity := self._identities[i]) not in _kept:
-            _kept[identity] = _Kept.of(load(self._paths[i]), self._all_fit)
+            _kept[identity] = _Kept.of(load_spectrum(self._paths[i]), self._all_fit)
         return _kept[identity]

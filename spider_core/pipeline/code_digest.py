@@ -2,8 +2,15 @@
 
 import ast
 import hashlib
+import json
+import os
+import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from spider_core.errors import InputError
+from spider_core.io.files import write_text
 
 _PACKAGE = Path(__file__).parents[1]
 _DATA_SUFFIXES = (".tsv", ".j2", ".js", ".css")
@@ -34,8 +41,31 @@ def _file_of(module: str) -> Path:
 
 @cache
 def _read(file: Path) -> tuple[bytes, list[Path]]:
-    """A module's syntax without comments, layout, docstrings or the settings' descriptions; and what it imports."""
-    tree, names = ast.parse(file.read_bytes()), []
+    """A module's digest, and the files that it imports."""
+    digest, *names = _remembered_summary(file.read_bytes())
+    imported = {_file_of(name.removeprefix("spider_core.")) for name in names}
+    if folder := _LOADED_BY_NAME.get(file.relative_to(_PACKAGE).as_posix()):
+        imported |= set((_PACKAGE / folder).rglob("*.py"))
+    # On a disk that ignores letter case, the class Study would pass for a module.
+    return digest.encode(), [own for own in imported if own.name.islower() and own.is_file()]
+
+
+def _remembered_summary(source: bytes) -> list[str]:
+    """Parsing the whole package takes seconds, so each text's summary is kept in the user's cache, where that works."""
+    folder = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (Path can raise)
+    key = hashlib.sha256(sys.version.encode() + Path(__file__).read_bytes() + source).hexdigest()
+    path = Path(folder, "spider-pdc", "code", key)
+    with suppress(OSError, ValueError):
+        return json.loads(path.read_bytes())
+    summary = _summary(source)
+    with suppress(OSError, InputError):
+        write_text(path, json.dumps(summary))
+    return summary
+
+
+def _summary(source: bytes) -> list[str]:
+    """A digest of the syntax without comments, layout, docstrings or the settings' descriptions; then its imports."""
+    tree, names = ast.parse(source), []
     for node in ast.walk(tree):
         if isinstance(node, ast.ImportFrom) and node.module:
             names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
@@ -45,8 +75,5 @@ def _read(file: Path) -> tuple[bytes, list[Path]]:
             del node.body[0]
         elif isinstance(node, ast.Call) and getattr(node.func, "id", None) == "Field":
             node.keywords = [keyword for keyword in node.keywords if keyword.arg != "description"]
-    imported = {_file_of(name.removeprefix("spider_core.")) for name in names if name.startswith("spider_core.")}
-    if folder := _LOADED_BY_NAME.get(file.relative_to(_PACKAGE).as_posix()):
-        imported |= set((_PACKAGE / folder).rglob("*.py"))
-    # On a disk that ignores letter case, the class Study would pass for a module.
-    return ast.dump(tree).encode(), [own for own in imported if own.name.islower() and own.is_file()]
+    own = [name for name in names if name.startswith("spider_core.")]
+    return [hashlib.sha256(ast.dump(tree).encode()).hexdigest(), *own]

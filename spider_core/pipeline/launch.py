@@ -82,6 +82,7 @@ def launch(config: Config, cores: int | None, slurm: bool, verbose: bool, passed
     if cores or not slurm:
         words += ["--cores", str(cores or "all")]
     shows_progress = not (verbose or has_options)
+    Terminal.is_launched = True
     os.chdir(out)
     with Terminal(plan, has_targets=bool(passed_on)) if shows_progress else nullcontext():
         if not (slurm or has_options):

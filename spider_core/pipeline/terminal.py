@@ -76,6 +76,7 @@ class Terminal:
 
     shown: ClassVar["Terminal | None"] = None  # the logger plugin hands it the messages
     offered: ClassVar["Terminal | None"] = None  # by the Snakefile; it is shown once there are jobs to run
+    is_launched: ClassVar[bool] = False  # by `spider run`, which has decided itself whether to show one
 
     def __init__(self, plan: StudyPlan, has_targets: bool = False) -> None:
         self._plan, self._has_targets = plan, has_targets
@@ -91,9 +92,15 @@ class Terminal:
         self._lock = threading.RLock()
 
     @classmethod
+    def is_wanted(cls, words: Sequence[str]) -> bool:
+        return not cls.is_launched and is_plain(words)
+
+    @classmethod
     def takes(cls, record: logging.LogRecord) -> bool:
         """False where Snakemake's own message is to be shown."""
-        if cls.offered and not cls.shown and getattr(record, "event", None) == "run_info":
+        if (event := getattr(record, "event", None)) == "workflow_started" and cls.is_wanted(sys.argv[1:]):
+            return True  # twenty lines about the machine
+        if cls.offered and not cls.shown and event == "run_info":
             cls.offered.__enter__()
         if cls.shown:
             cls.shown.follow(record)

@@ -52,9 +52,9 @@ def with_offsets(recording: AnyRecording, late: ArrayLike, cause: str) -> AnyRec
     return done(recording, f"Undid shifts of up to {1000 * np.abs(seconds).max():.3g} ms by {cause}.")
 
 
-def with_doubt(recording: AnyRecording, seconds: float, code: str, cause: str, remedy: str) -> AnyRecording:
+def with_doubt(recording: AnyRecording, seconds: float, notice: Notice) -> AnyRecording:
     """For channels that may be this far apart, where the file does not say which by how much."""
-    note = Notice(code, f"{cause} The channels may be up to {1000 * seconds:.2g} ms apart. {NO_ARROW}", remedy)
+    note = replace(notice, cause=f"{notice.cause} The channels may be up to {1000 * seconds:.2g} ms apart. {NO_ARROW}")
     return noted(timed(recording, doubt=seconds), note)
 
 

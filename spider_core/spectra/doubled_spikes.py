@@ -3,6 +3,7 @@
 A late copy looks like a synapse without a delay. Copies at the same time have no lead, but still read as coupling.
 """
 
+import statistics
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -119,18 +120,19 @@ def _doubled_counts(signals: Signals) -> list[tuple[int, int, bool]]:
     if width > _WIDEST_BIN or n_bins < 100:
         return []
     counts = np.nan_to_num(signals.read(0, n_bins * joined)[:, signals.columns].astype(np.float32), copy=False)
-    counts = counts.reshape(n_bins, joined, -1).sum(axis=1)
+    counts = counts.reshape(n_bins, joined, -1).sum(axis=1) if joined > 1 else counts
     n_spikes = counts.sum(axis=0)
     counts -= n_spikes / n_bins
     usable = (n_spikes > _CLEAR**2) & (n_spikes < _SPARSE * n_bins)
     counts *= usable / np.linalg.norm(counts, axis=0).clip(1e-9)
     together = np.triu(counts.T @ counts, 1)
     candidates = np.argwhere(together > max(_SHARED / 3, _CLEAR / np.sqrt(n_bins)))
-    pairs = []
-    for first, second in candidates[np.argsort(-together[*candidates.T])[:_MOST_CANDIDATES]].tolist():
-        one, other = counts[:, first].copy(), counts[:, second].copy()
+    candidates, pairs = candidates[np.argsort(-together[*candidates.T])[:_MOST_CANDIDATES]], []
+    trains = {unit: counts[:, unit].copy() for unit in np.unique(candidates).tolist()}
+    for first, second in candidates.tolist():
+        one, other = trains[first], trains[second]
         near, *far = [(one[lag:] @ other[:-lag], other[lag:] @ one[:-lag]) for lag in range(1, _N_BINS)]
-        usual = np.median(far)
+        usual = statistics.median(value for both in far for value in both)
         beside = max(sum(near) - 2 * usual, max(near) - usual)
         peak = together[first, second] - usual + beside
         clear = peak > _SHARED and peak * np.sqrt(n_spikes[first] * n_spikes[second]) > _CLEAR**2

@@ -211,12 +211,13 @@ def _apply_unit_rules(
 def _drop_and_warn(recording: Recording, reasons: dict[str, str]) -> Recording:
     """Warn about each drop, except of units whose area lives on: there the record is enough."""
     kept = drop(recording, reasons)
+    surviving = set(kept.areas)
     quiet = {
         name
         for group in recording.groups
         if group.kind in ("spikes", "counts")
         for name, area in zip(group.names, group.areas, strict=True)
-        if area and area in set(kept.areas) and name in reasons
+        if area and area in surviving and name in reasons
     }
     by_reason: dict[str, list[str]] = {}
     for name, reason in reasons.items():

@@ -49,15 +49,17 @@ class _Pilot(NamedTuple):
     pulsed: np.ndarray
 
     @classmethod
-    def of(cls, sampler: SignalSampler, starts: np.ndarray) -> "_Pilot":
+    def of(cls, sampler: SignalSampler, starts: np.ndarray, is_analogue: bool) -> "_Pilot":
         parts = []
         for batch in chunks(len(starts), _BATCH // sampler.cost):
             samples = sampler.read(starts[batch])
             ties = _ties(samples) & ~_blank(samples)[1:, :, None]
             highs, lows = samples.max(axis=0), samples.min(axis=0)
             ties |= (highs == lows).all(axis=1)[:, None]
-            runs, peaks = _longest_runs(ties), _peaks(samples)
-            parts.append((ties.mean(axis=0), runs, peaks, highs, lows, _crowds(samples), _pulsed(samples)))
+            none = np.zeros(samples.shape[1], int)
+            crowds, pulsed = (none, _pulsed(samples)) if is_analogue else (_crowds(samples), none)
+            runs = _longest_runs(ties, each=is_analogue)
+            parts.append((ties.mean(axis=0), runs, _peaks(samples), highs, lows, crowds, pulsed))
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
@@ -78,7 +80,7 @@ class Inspector:
         count = int(np.clip(_PILOT_NUMBERS // sampler.cost, _FEWEST_PILOT_WINDOWS, _PILOT_WINDOWS))
         # Drawn at random, as even steps could fall in time with trials or with a periodic artefact.
         chosen = windows[np.sort(np.random.default_rng(0).permutation(len(windows))[:count])]
-        pilot = _Pilot.of(sampler, chosen.starts)
+        pilot = _Pilot.of(sampler, chosen.starts, self._is_analogue)
         varies, runs = pilot.varies, pilot.runs
 
         chance = _quantile(pilot.tie_shares, varies, 0.25, 1.0).clip(_RAREST_TIE, 1 - 1e-9)
@@ -166,7 +168,7 @@ class Inspector:
         elif np.isfinite(self._crowd):
             found[_crowds(samples) >= self._crowd] = Artefact.BURST
         ties = _ties(samples)
-        stuck = _longest_runs(ties, self._run.min()) >= self._run
+        stuck = _longest_runs(ties, self._run.min(), self._is_analogue) >= self._run
         for i in np.flatnonzero(stuck.any(axis=1)):
             found[i] = self._stuck_kind(samples[:, i], ties[:, i], stuck[i]) or found[i]
         return found
@@ -254,12 +256,13 @@ def _run_lengths(ties: np.ndarray) -> np.ndarray:
     return total - np.maximum.accumulate(np.where(ties, 0, total), axis=0)
 
 
-def _longest_runs(ties: np.ndarray, shortest: float = 2) -> np.ndarray:
-    """(window, column). Runs below `shortest` may be given as zero, which spares clean data the count."""
+def _longest_runs(ties: np.ndarray, shortest: float = 2, each: bool = True) -> np.ndarray:
+    """(window, column). Runs below `shortest` may be given as zero, and so may all but the last column's."""
     lasting, length = ties, 1
     while 2 * length <= min(shortest, len(ties)):
         lasting, length = lasting[length:] & lasting[:-length], 2 * length
     some = lasting.any(axis=0)
+    some[:, :-1] &= each
     longest = np.zeros(some.shape, int)
     longest[some] = _run_lengths(ties[:, some]).max(axis=0)
     return longest

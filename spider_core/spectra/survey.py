@@ -18,7 +18,7 @@ BATCH = 400_000  # numbers in one batch of windows
 class Survey:
     kinds: np.ndarray  # (window,) the `Artefact` for which it was left out of the sums
     n_missing: np.ndarray  # (channel,) windows that this channel spoils while some other has data
-    covariance: np.ndarray  # (channel, channel), after the evoked mean is removed
+    covariance: np.ndarray  # (channel, channel), after the evoked mean is removed; of counts, zero between areas
     evoked: np.ndarray | None  # (time, position in trial, channel)
 
     @property
@@ -32,6 +32,7 @@ def survey(
     kinds = np.zeros(len(windows), np.int8)
     n_missing = np.zeros(n_channels, int)
     moment = np.zeros((n_channels, n_channels))
+    related = _related(sampler)
     n_positions = windows.positions.max() + 1
     total = np.zeros((sampler.length, n_positions, n_channels)) if remove_evoked else None
     for batch in chunks(len(windows), BATCH // sampler.cost):
@@ -48,17 +49,34 @@ def survey(
         good = kinds[batch] == Artefact.NONE
         n_missing += (~finite[finite.any(axis=1)]).sum(axis=0)
         flat = (samples if good.all() else samples[:, good]).reshape(-1, n_channels)
-        moment += flat.T @ flat
+        moment += _products(flat, flat, related)
         if total is not None:
             for i in np.flatnonzero(good):
                 total[:, windows.positions[batch][i]] += samples[:, i]
     if total is None:
         return Survey(kinds, n_missing, moment, None)
     evoked = total / np.bincount(windows.positions[kinds == Artefact.NONE], minlength=n_positions).clip(1)[:, None]
-    residual = moment - total.reshape(-1, n_channels).T @ evoked.reshape(-1, n_channels)
+    residual = moment - _products(total.reshape(-1, n_channels), evoked.reshape(-1, n_channels), related)
     # What is left of a channel that repeats exactly in every trial is rounding error.
     varies = np.diag(residual) > 1e-12 * np.diag(moment)
     return Survey(kinds, n_missing, residual * np.outer(varies, varies), evoked)
+
+
+def _related(sampler: Sampler) -> list[np.ndarray] | None:
+    """The units of each area, since nothing uses the covariance of counts between areas. None for all channels."""
+    if not isinstance(sampler, SignalSampler) or sampler.signals.kind != "counts":
+        return None
+    areas = np.array([area or "" for area in sampler.signals.areas])
+    return [np.flatnonzero(areas == area) for area in np.unique(areas)]
+
+
+def _products(one: np.ndarray, other: np.ndarray, related: list[np.ndarray] | None) -> np.ndarray:
+    if related is None:
+        return one.T @ other
+    products = np.zeros((one.shape[1],) * 2)
+    for own in related:
+        products[np.ix_(own, own)] = one.take(own, 1).T @ other.take(own, 1)
+    return products
 
 
 def correlation_of(covariance: np.ndarray) -> np.ndarray:

@@ -137,6 +137,7 @@ def test_each_file_of_numbers_is_one_tidy_table(results, visit):
     for button in page.get_by_role("button", name="Numbers").all():
         with page.expect_download() as download:
             button.click()
+        page.wait_for_timeout(120)  # Chromium drops downloads beyond ten a second
         text = download.value.path().read_text("utf-8")
         assert len({line.count("\t") for line in text.splitlines()}) == 1
         tables[download.value.suggested_filename] = pd.read_csv(io.StringIO(text), sep="\t")

@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import pytest
@@ -91,10 +92,12 @@ def test_a_confound_of_flow_is_told_after_the_leads(results):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_methods_are_those_that_were_used_and_list_the_works_that_they_cite(results, spectra, method):
-    text, works = methods_paragraph(replace(results, hierarchy=sp.hierarchy(spectra, method=method, n_null=0)))
+    hierarchy = sp.hierarchy(spectra, method=method, n_null=0)
+    text, works = methods_paragraph(replace(results, hierarchy=hierarchy))
+    is_joint = json.loads(hierarchy.settings)["method"] == "joint"  # auto records what it chose
     assert set(works) == {work for work in REFERENCES if f"({work})" in text} and "Haufe" in text
     assert sp.__version__ in text and "theta (4 to 8 Hz)" in text and "(s)" not in text
-    assert ("Whittle" in text, "Wilson 1972" in text) == (method == "joint", method != "joint")
+    assert ("Whittle" in text, "Wilson 1972" in text) == (is_joint, not is_joint)
 
 
 def test_a_sessions_row_says_where_windows_were_skipped(results, spectra):

@@ -121,7 +121,7 @@ def test_companions_hold_their_studys_arrows_by_name(built):
         theta = arrows.sel(band="theta", target=order, source=order, node=order)
         np.testing.assert_array_equal(shown.theta_lead, theta.band_own_lead.transpose("target", "source"))
         np.testing.assert_array_equal(shown.ladder_q_value.sel(ladder_row="network"), arrows.band_network_q_value)
-        assert shown.arrow_scope == "population" and (np.diff(theta.band_node_lead) <= 0).all()
+        assert shown.arrow_scope == arrows.attrs["scope"] and (np.diff(theta.band_node_lead) <= 0).all()
         assert "theta_lead" not in sp.load(results / f"paper/analyses/{figure}.nc")
 
 

@@ -68,7 +68,8 @@ def test_snakemakes_own_views_show_the_recordings_and_settings(tmp_path):
     config = ("--config", f"sessions={small_study(tmp_path / 'data')}", "window=2", "n_null=0", "null_jobs=1")
     graph = snakemake("--dag", *config, cwd=tmp_path)
     assert all(name in graph for name in ("session: s1", "list_recordings", "list_settings"))
-    assert "data/s1.csv" in snakemake(*config, cwd=tmp_path)
+    snakemake(*config, cwd=tmp_path)
+    assert "data/s1.csv" in max(tmp_path.glob(".snakemake/log/*")).read_text()
     snakemake("--report", "report.zip", *config, cwd=tmp_path)
     with zipfile.ZipFile(tmp_path / "report.zip") as report:
         tables = "".join(report.read(name).decode() for name in report.namelist() if name.endswith(".tsv"))

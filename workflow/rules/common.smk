@@ -20,7 +20,7 @@ from spider_core.pipeline.foreign_columns import SNAKEMAKE_PATTERN
 from spider_core.pipeline.plan import demo_study, own_study
 from spider_core.pipeline.preflight import preflight
 from spider_core.pipeline.sources import files_of, portable_rows
-from spider_core.pipeline.terminal import Terminal, is_plain
+from spider_core.pipeline.terminal import Terminal
 from spider_core.settings import EstimateSettings, NullSettings, SpectrumSettings, StitchSettings
 
 STARTED = time.time()
@@ -241,6 +241,9 @@ def current_results(wildcards):
 
 
 # ---- Resources ----
+
+# Of the steps that can use several. With two cores, the second is better spent on another job.
+THREADS = 1 if workflow.resource_settings.cores == 2 else 4
 
 
 def scaled_to_input(need, megabytes=None):

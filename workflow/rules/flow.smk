@@ -32,7 +32,7 @@ rule fit_spectra:
         repaired="{study}repaired.nc",
     log:
         "{study}logs/fit_spectra.log",
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.REFITS),
     params:
@@ -52,7 +52,7 @@ rule choose_edge_test:
         edge_test="{study}surrogates/edge_test.nc",
     log:
         "{study}logs/choose_edge_test.log",
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.REFITS),
     params:
@@ -95,7 +95,7 @@ rule judge_study:
         verdict="{study}verdict.nc",
     log:
         "{study}logs/judge_study.log",
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.REFITS),
     params:
@@ -114,7 +114,7 @@ rule write_measures:
         measures="{study}measures.nc",
     log:
         "{study}logs/write_measures.log",
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.MEASURES),
     params:
@@ -153,7 +153,7 @@ rule estimate_selected:
         flow="{study}selected_flow.nc",
     log:
         "{study}logs/estimate_selected.log",
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.REFITS),
     params:

@@ -114,7 +114,7 @@ def in_worker(body, input, output, params, log, threads):
         list(map(records.keep_only, own_records))  # a dry run may have left one meanwhile
 
 
-if workflow.is_main_process and not (IS_IMPORTED or Terminal.shown) and is_plain(sys.argv[1:]):
+if workflow.is_main_process and not IS_IMPORTED and Terminal.is_wanted(sys.argv[1:]):
     Terminal.offered = Terminal(DEMO if "demo" in sys.argv[1:] else OWN or DEMO)
 
 

@@ -114,7 +114,7 @@ rule follow_in_time:
         "{study}logs/follow_in_time.log",
     wildcard_constraints:
         study=studies_that(lambda plan: plan.epoched),
-    threads: 4
+    threads: THREADS
     resources:
         **scaled_to_input(needs.TIME_COURSE),
     params:

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 _NEGLIGIBLE = 1e-12  # of the strongest node's flow: a weaker pair joins nothing
@@ -77,8 +78,6 @@ def jackknife(flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """With each node's row and column left out in turn: the incoherence, and Spearman's correlation of the
     remaining levels with the full ones. Both have shape (band, node) for `flow` of shape (band, target, source).
     """
-    from scipy.stats import rankdata  # slow to import, and surrogates do not need it
-
     size = flow.shape[-1]
     full = levels(flow)
     incoherences, correlations = np.full((2, len(flow), size), np.nan)
@@ -87,7 +86,7 @@ def jackknife(flow: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         reduced = flow[:, rest[:, None], rest]
         new_levels = levels(reduced)
         incoherences[:, node] = 1 - _share((new_levels * _imbalance(reduced)).sum(axis=-1), reduced.sum(axis=(1, 2)))
-        old, new = (rankdata(values, axis=1) - size / 2 for values in (full[:, rest], new_levels))
+        old, new = (pd.DataFrame(own).rank(axis=1).to_numpy() - size / 2 for own in (full[:, rest], new_levels))
         with np.errstate(invalid="ignore"):
             correlations[:, node] = (old * new).sum(axis=1) / np.sqrt((old**2).sum(axis=1) * (new**2).sum(axis=1))
     return incoherences, correlations

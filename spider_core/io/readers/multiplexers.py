@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spider_core.notices import Notice
 from spider_core.recording.session import Recording
 from spider_core.recording.timing import with_doubt, with_offsets
 
@@ -28,6 +29,5 @@ def demultiplexed(recording: Recording, late: ArrayLike) -> Recording:
 
 
 def in_doubt(recording: Recording, seconds: float, why: str, remedy: str) -> Recording:
-    return with_doubt(
-        recording, seconds, "multiplexer", f"A multiplexer samples the channels in turn, and {why}.", remedy
-    )
+    notice = Notice("multiplexer", f"A multiplexer samples the channels in turn, and {why}.", remedy)
+    return with_doubt(recording, seconds, notice)

@@ -115,7 +115,7 @@ def _plane(
     elif n_planes > 1:
         cause = f"It mixes {n_planes} planes, which are scanned one after another."
         remedy = "Give the suite2p folder, with its folders plane0, plane1 and so on."
-        recording = with_doubt(recording, (1 - 1 / n_planes) / rate, "planes_mixed", cause, remedy)
+        recording = with_doubt(recording, (1 - 1 / n_planes) / rate, Notice("planes_mixed", cause, remedy))
     is_cell = np.ones(len(names)) if iscell is None else np.reshape(iscell, (len(names), -1))[:, 0]
     return drop(
         noted(recording, *notes), {name: "not a cell" for name, yes in zip(names, is_cell, strict=True) if not yes}

@@ -25,6 +25,7 @@ def write_figure(result: str, simulated: bool, pdf: str, svg: str) -> None:
         for path, metadata in formats.items():
             with atomic(Path(path)) as temporary:
                 figure.savefig(temporary, dpi=300, metadata=metadata)
+            figure.set_layout_engine("none")  # the second file takes the first's layout
 
 
 def _drawn(result: xr.Dataset, simulated: bool) -> Figure:
