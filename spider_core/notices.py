@@ -29,6 +29,7 @@ GRAVITIES: Mapping[str, Gravity] = {
     "guessed_area_column": Gravity.INFORMATION,
     "idle_option": Gravity.INFORMATION,
     "unused_columns": Gravity.INFORMATION,
+    "unused_channel_columns": Gravity.INFORMATION,
     "unknown_channels": Gravity.INFORMATION,
     "inclusion_overruled": Gravity.INFORMATION,
     "two_numberings": Gravity.MISLEADING,
@@ -149,9 +150,9 @@ GRAVITIES: Mapping[str, Gravity] = {
 }
 
 
-@dataclass(frozen=True)
-class Notice:
-    """One warning. `cause` and `remedy` are whole sentences, and ``str(notice)`` is its text."""
+@dataclass(frozen=True, eq=False)
+class Notice(str):
+    """One warning: its text, as a recording's `notes` always were, with fields. `cause` and `remedy` are sentences."""
 
     code: str
     cause: str
@@ -160,18 +161,19 @@ class Notice:
     joint: str = ""  # such as "; ", where the text runs cause and remedy together as one sentence
     gravity: Gravity = field(init=False)
 
+    def __new__(cls, code: str, cause: str, remedy: str = "", sessions: object = (), joint: str = "") -> "Notice":
+        if remedy and joint:
+            return super().__new__(cls, f"{cause.removesuffix('.')}{joint}{remedy[0].lower()}{remedy[1:]}")
+        return super().__new__(cls, f"{cause} {remedy}" if remedy else cause)
+
+    def __getnewargs__(self) -> tuple:
+        return self.code, self.cause, self.remedy, self.sessions, self.joint
+
     def __post_init__(self) -> None:
         if self.code not in GRAVITIES:
             raise ValueError(f"There is no warning code {self.code!r}. Add it to GRAVITIES and to docs/warnings.md.")
         object.__setattr__(self, "gravity", GRAVITIES[self.code])
         object.__setattr__(self, "sessions", tuple(map(str, self.sessions)))
-
-    def __str__(self) -> str:
-        if not self.remedy:
-            return self.cause
-        if not self.joint:
-            return f"{self.cause} {self.remedy}"
-        return f"{self.cause.removesuffix('.')}{self.joint}{self.remedy[0].lower()}{self.remedy[1:]}"
 
     def of_session(self, session: str) -> "Notice":
         """A session's own warning, as its study tells it."""

@@ -187,3 +187,9 @@ def test_the_codes_in_the_source_are_those_of_the_catalogue():
 def test_every_code_is_documented_with_its_gravity():
     rows = re.findall(r"^\| `(\w+)` \| (\w+) \| .+ \|$", (ROOT / "docs/warnings.md").read_text(), re.MULTILINE)
     assert rows == list(GRAVITIES.items())
+
+
+def test_a_recordings_notes_are_still_text():
+    note = pickle.loads(pickle.dumps(Notice("mains_hum", "Hum.", "Remove it.", ("s1",))))
+    assert "; ".join([note]) == note == "Hum. Remove it." and re.search("Hum", note)
+    assert (note.code, note.remedy, note.sessions) == ("mains_hum", "Remove it.", ("s1",))

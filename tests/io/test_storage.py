@@ -25,7 +25,7 @@ def test_stored_spectra_are_the_same_whether_or_not_they_fit_in_memory(room, tmp
     xr.testing.assert_identical(spectra[0], whole.drop_vars(["folds", "plain_lags", "whitened_lags"]))
     xr.testing.assert_identical(spectra.with_lags()[0], whole)
     sp.save(other := spectrum_of(driven(seed=1)), path)
-    xr.testing.assert_equal(spectra.with_lags()[0], other)
+    xr.testing.assert_equal(stored_spectra.StoredSpectra([path], with_folds=True).with_lags()[0], other)
 
 
 def test_plain_xarray_opens_a_file(tmp_path):

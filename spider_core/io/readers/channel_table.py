@@ -156,7 +156,7 @@ def apply_channel_table(recording: Recording, table: ChannelTable) -> Recording:
 
 def unused_columns(path: Path, columns: Iterable[str]) -> Notice:
     return Notice(
-        "unused_columns",
+        "unused_channel_columns",
         f"{path.name}: the column(s) {listing(columns)} have no effect on the spectrum, which uses only name, area, "
         "include, and x, y and z together.",
     )
