@@ -16,6 +16,7 @@ from sklearn.metrics import roc_auc_score
 
 import spider_core as sp
 from benchmarks import accuracy_cases as cases
+from benchmarks.sizing import sized
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.analysis.coverage import Coverage, propose_sessions
 from spider_core.analysis.flow.estimate import settle
@@ -57,7 +58,7 @@ RECOVERY = {
 
 
 def streams(first: int, count: int = N_SEEDS) -> Iterator[np.random.Generator]:
-    return (np.random.default_rng(seed) for seed in range(first, first + count))
+    return (np.random.default_rng(seed) for seed in range(first, first + sized(count, 1)))
 
 
 def spread(values: list[float]) -> str:

@@ -19,6 +19,7 @@ import xarray as xr
 from scipy import stats
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.analysis.flow.significance import benjamini_hochberg
 from tests.simulators import confounds
 from tests.simulators.confounds import SPARSE_TO_DENSE, UNIT_COUNTS, Samples
@@ -36,7 +37,7 @@ def row(*cells: object) -> None:
 
 
 def generators(count: int) -> Iterator[np.random.Generator]:
-    return (np.random.default_rng(FIRST_SEED + i) for i in range(count))
+    return (np.random.default_rng(FIRST_SEED + i) for i in range(sized(count, min(count, 2))))
 
 
 def edges_of(arrow: xr.DataArray) -> Edges:

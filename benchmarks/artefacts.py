@@ -16,6 +16,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.analysis.flow.reliability import drift_of
 from spider_core.analysis.flow.verdict import is_drifting
 from spider_core.inference.study import Study
@@ -95,7 +96,7 @@ def stationarity(n_sessions: int = 200) -> None:
     """Two simulated nodes for 60 s, whose coupling is one value in the first half and another in the second."""
     for before, after in ((0, 0), (0.5, 0.5), (2, 2), (0.5, 0.4), (0.5, 0.3), (0.5, 0)):
         alarms = 0
-        for seed in range(FIRST_SEED, FIRST_SEED + n_sessions):
+        for seed in range(FIRST_SEED, FIRST_SEED + sized(n_sessions, 2)):
             noise = np.random.default_rng([seed, int(10 * before)]).standard_normal((6000, 2))
             samples = lfilter([1], [1, -0.6], noise, axis=0)
             samples[1:, 1] += np.repeat([before, after], 3000)[1:] * samples[:-1, 0]

@@ -20,6 +20,7 @@ from scipy import stats
 
 import spider_core as sp
 from benchmarks.arrows import generators, row, table
+from benchmarks.sizing import sized
 from tests.simulators.cohorts import Cohort, field_cohort, other_power, spiking_cohort, stronger_rhythm
 
 CASES: dict[str, Callable[..., Cohort]] = {
@@ -43,9 +44,9 @@ def contrast_of(cohort: Cohort) -> xr.Dataset:
 
 def simulated(count: int = 5) -> None:
     table(f"Totals of {count} cohorts", "x1 to x2 rises", "Other flows", "Other band flows", "Leads (pairs)")
-    for name, simulate in CASES.items():
+    for name, simulate in list(CASES.items())[: sized(None, 1)]:
         totals = np.zeros(4, int)
-        for rng in generators(count):
+        for rng in generators(sized(count, 1)):
             found = contrast_of(simulate(rng))
             edge = found.sel(source="x1", target="x2")
             rises = int((edge.q_value < 0.05) & (edge.difference > 0))

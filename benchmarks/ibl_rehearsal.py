@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.atlases.allen import PAPER_AREAS
 from spider_core.measures.flow import total_flow
@@ -23,6 +24,7 @@ from spider_core.simulate.populations import Brain, theta_hierarchy
 from tests.helpers import ROOT
 from tests.stand_ins import Services, ibl, stand_ins
 
+SESSIONS = paper_sessions()[: sized(None, 3)]
 OUTPUTS = [f"results/ibl/{name}" for name in ("flow.nc", "areas.tsv", "anatomy.nc", "selected_flow.nc")]
 _PEAK_OF_CHILDREN = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
@@ -33,8 +35,10 @@ _PEAK_OF_CHILDREN = (
 def simulate(services: Services) -> Brain:
     rng, archive = np.random.default_rng(0), ibl.Archive(services.server)
     brain = theta_hierarchy(sorted(PAPER_AREAS), rng.permutation(np.arange(50) % 5), rng)
-    for i, session in enumerate(paper_sessions()):
-        archive.add(session, ibl.session_files(brain, session, 600, rng, (10, 23), 2000 if i else 21_000_000))
+    for i, session in enumerate(SESSIONS):
+        archive.add(
+            session, ibl.session_files(brain, session, 600, rng, (10, 23), 2000 if i else sized(21_000_000, 2000))
+        )
     archive.write_index()
     print(f"Serving {sum(row['file_size'] for row in archive.datasets) / 1e6:.0f} MB of simulated data")
     return brain
@@ -43,21 +47,26 @@ def simulate(services: Services) -> Brain:
 def run(services: Services, targets: list[str], folder: Path) -> str:
     """The peak memory of the largest job, in MB."""
     words = [sys.executable, "-m", "snakemake", *targets, "-s", str(ROOT / "Snakefile"), "--cores", "1"]
-    launcher = [sys.executable, "-c", _PEAK_OF_CHILDREN, *words, *services.arguments()]
+    launcher = [
+        sys.executable,
+        "-c",
+        _PEAK_OF_CHILDREN,
+        *words,
+        *services.arguments(ibl={"sessions": [own.name for own in SESSIONS]}),
+    ]
     return subprocess.check_output(launcher, cwd=folder, env=services.environment, text=True).strip()
 
 
 def main(folder: Path) -> None:
     with stand_ins(folder / "services", datasets=[]) as services:
         brain = simulate(services)
-        largest = f"results/ibl/recordings/{paper_sessions()[0].name}.nwb"
+        largest = f"results/ibl/recordings/{SESSIONS[0].name}.nwb"
         print(f"Peak memory to download and reduce the large session: {run(services, [largest], folder)} MB")
         print(f"Peak memory of the other jobs: {run(services, OUTPUTS, folder)} MB")
     print(f"CPU time of the workflow: {sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]):.0f} s")
     areas = pd.read_table(folder / OUTPUTS[1])
-    print(
-        f"{(areas.areas == areas.paper_areas).sum()} of 43 sessions gave the paper's areas; {areas.units.sum()} units"
-    )
+    n_same = (areas.areas == areas.paper_areas).sum()
+    print(f"{n_same} of {len(areas)} sessions gave the paper's areas; {areas.units.sum()} units")
     estimate, selection = sp.load(folder / OUTPUTS[0]), sp.load(folder / "results/ibl/selection.nc")
     order = [brain.areas.index(area) for area in estimate.source.values]
     truth, pairs = total_flow(brain.latent.pdc(101))[np.ix_(order, order)], pair_sets(estimate)

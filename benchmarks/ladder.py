@@ -22,6 +22,7 @@ from scipy import sparse, stats
 
 import spider_core as sp
 from benchmarks.arrows import generators, row, table
+from benchmarks.sizing import sized
 from spider_core.analysis.leads.arrows import MeasuredStudy
 from spider_core.analysis.leads.findings import families, findings, passes
 from spider_core.analysis.leads.session_leads import session_leads
@@ -62,7 +63,7 @@ def nulls(count: int = 100) -> None:
 
 
 def _pool(samples: simulated.Samples, size: int = 1000) -> dict:
-    cohort = simulated.cohort(samples, next(generators(1)), size)
+    cohort = simulated.cohort(samples, next(generators(1)), sized(size, 30))
     return {"spectra": cohort["spectra"], "subjects": cohort["subjects"], "bands": None}
 
 
@@ -182,7 +183,8 @@ def real_cohort(data: Path, name: str, condition: str, backwards: bool = False) 
     channels = _rows(data / name / "channels.tsv") if name == "ieeg-atlas" else []
     places = {(own["subject"], own["name"]): [float(own[axis]) for axis in "xyz"] for own in channels}
     spectra, subjects = {}, {}
-    for session in (own for own in _rows(data / name / "sessions.tsv") if own["condition"] == condition):
+    sessions = [own for own in _rows(data / name / "sessions.tsv") if own["condition"] == condition]
+    for session in sessions[: sized(None, 12)]:
         file = np.load(data / name / session["path"])
         samples, names = file["data"][:: -1 if backwards else 1], file["names"]
         recording = sp.Recording.from_signals(samples, float(file["fs"]), names, file.get("areas"))
@@ -200,7 +202,7 @@ def both(data: Path, name: str, conditions: tuple[str, str]) -> dict:
 
 
 def steinmetz(data: Path, by_mouse: bool) -> dict:
-    files = sorted(data.glob("steinmetz/*.npz"))
+    files = sorted(data.glob("steinmetz/*.npz"))[:: sized(1, 2)]
     spectra = {file.stem: sp.cross_spectrum(sp.read(file), window=0.4) for file in files}
     return {
         "spectra": spectra,

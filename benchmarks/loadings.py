@@ -8,6 +8,7 @@ import warnings
 from pathlib import Path
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.analysis.flow.agreement import session_agreement
 from spider_core.inference.stitching import aligned_blocks
 from spider_core.inference.study import Study
@@ -16,7 +17,7 @@ from spider_core.settings import StitchSettings
 
 def main(folder: Path) -> None:
     warnings.simplefilter("ignore", sp.SpiderWarning)
-    recordings = [sp.read(path) for path in sorted(folder.glob("*.npz"))]
+    recordings = [sp.read(path) for path in sorted(folder.glob("*.npz"))[: sized(None, 2)]]
     print("| `reduction` | Areas | Agreement | Of the imaginary part |\n|---|---|---|---|")
     for reduction in ("mean", "component", "spectral", "complex"):
         # The same units and areas for all four, so that only the loading differs.

@@ -18,6 +18,7 @@ import xarray as xr
 
 import spider_core as sp
 from benchmarks.accuracy import spread, streams
+from benchmarks.sizing import sized
 from spider_core.analysis.comparison import correlation
 
 COLUMNS = ("`paper`", "`per_session`", "As one brain", "With subjects")
@@ -48,7 +49,7 @@ def some_channels(spectrum: xr.Dataset, count: int, rng: np.random.Generator) ->
 def eeg(data: Path, first: int, development: bool) -> Table:
     """18 people with 9 of 19 channels each, against the mean of 18 others with all channels."""
     spectra = []
-    for row in sessions_of(data / "eeg-cohort", "rest" if development else "arithmetic"):
+    for row in sessions_of(data / "eeg-cohort", "rest" if development else "arithmetic")[: sized(None, 8)]:
         file = np.load(data / "eeg-cohort" / row["path"])
         recording = sp.Recording.from_signals(file["data"].astype(float), float(file["fs"]), file["names"])
         spectra.append(sp.cross_spectrum(recording, window=1, max_frequency=25))

@@ -18,6 +18,7 @@ import pandas as pd
 from scipy.io import loadmat
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.paper.common.provenance import labelled
 from spider_core.paper.downloads.calcium_session import active_cells
 from spider_core.paper.drawing_job import draw_figure
@@ -30,7 +31,7 @@ from spider_core.paper.scorecard.our_values import measure
 from spider_core.recording.editing import drop
 
 METHODS = ("paper", "stitch")
-SIZES = PaperSizes()
+SIZES = sized(PaperSizes(), PaperSizes(calcium_shifts=2, calcium_assignments=2))
 FRAME_RATE = 30
 ACTIVE_SHARE = 200 / 18_000  # the paper's filter, as a share of the frames
 SUBCORTICAL = ("Hippocampus", "Amygdala")

@@ -18,6 +18,7 @@ from nibabel.affines import apply_affine
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from benchmarks.sizing import sized
 from spider_core.atlases.aal import distance_to_brain, label_points
 from spider_core.atlases.volumes import Volume, read_volume
 from spider_core.paper.registration.check_picture import draw_contacts
@@ -37,7 +38,7 @@ MNI305_TO_152 = np.array(
 
 def timed(t1: Volume, template: Volume) -> Registration:
     started = time.process_time()
-    registration = register(t1, template)
+    registration = register(t1, template, sized(2.0, 6.0))
     print(f"  {time.process_time() - started:.0f} s of CPU; correlation with the template {registration.match:.2f}")
     return registration
 
@@ -142,8 +143,9 @@ def wrong_header(folder: Path, template: Volume) -> None:
 def main(folder: Path, picture: str | None) -> None:
     check_template(template := read_volume(folder / "ch2.nii.gz"))
     real_head(folder, template, picture)
-    known_warp(template)
-    wrong_header(folder, template)
+    if sized(True, False):
+        known_warp(template)
+        wrong_header(folder, template)
     print(f"Peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f} MB")
 
 

@@ -16,6 +16,7 @@ import numpy as np
 import psutil
 
 import spider_core as sp
+from benchmarks.sizing import sized
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.io.nwb_writer import write_units
 from spider_core.io.tables import write_table
@@ -23,7 +24,7 @@ from spider_core.measures.flow import total_flow
 from spider_core.simulate.populations import Brain
 from tests.simulators.scenarios import sparse_graph
 
-N_SESSIONS, N_SUBJECTS, N_AREAS = 459, 139, 279
+N_SESSIONS, N_SUBJECTS, N_AREAS = sized((459, 139, 279), (6, 6, 6))
 SETTINGS = ["window=1.28", "max_frequency=100"]  # 129 frequencies
 
 
@@ -32,7 +33,7 @@ def simulate(folder: Path) -> Brain:
     brain = Brain([f"area{i + 1}" for i in range(N_AREAS)], sparse_graph(N_AREAS, rng))
     popularity = 1 / (20 + np.arange(N_AREAS))
     for i in range(N_SESSIONS):
-        some = rng.choice(N_AREAS, rng.integers(5, 20), False, popularity / popularity.sum())
+        some = rng.choice(N_AREAS, rng.integers(*sized((5, 20), (2, 4))), False, popularity / popularity.sum())
         recording = brain.record([brain.areas[area] for area in sorted({*some, i % N_AREAS})], 200, rng, (5, 16))
         write_units(recording, folder / f"s{i}.nwb", "Simulated spikes.")
     rows = [(f"s{i}", f"s{i}.nwb", f"mouse{i % N_SUBJECTS}") for i in range(N_SESSIONS)]

@@ -13,6 +13,7 @@ import xarray as xr
 import spider_core as sp
 from benchmarks.accuracy import spread, streams
 from benchmarks.real_cases import random_design
+from benchmarks.sizing import sized
 from spider_core import shortcuts
 from spider_core.analysis.flow.edge_resamples import resample_edges
 from spider_core.analysis.flow.estimate import settle
@@ -26,7 +27,7 @@ from tests.simulators.scenarios import observe, sparse_graph
 def one_more_node(first: int) -> None:
     """The relative change of flow, in root mean square, when one session gains a node that is coupled to none."""
     print("| Nodes | Design | Unseen pairs | Seen pairs |")
-    for size in (16, 24, 32, 100):
+    for size in sized((16, 24, 32, 100), (16,)):
         for label in ("Three blocks", "12 random sessions"):
             changes = []
             for rng in streams(first, 3 if size < 100 else 1):
@@ -64,6 +65,10 @@ def _edge_error(spectra: list[xr.Dataset]) -> np.ndarray:
     return np.sqrt(resample_edges(study, 0, range(2, 6)).sums.values[0, 0])
 
 
+def _reliability(spectra: list[xr.Dataset]) -> np.ndarray:
+    return sp.verdict(spectra).direction_reliability.values
+
+
 ANSWERS = {
     "one_floor_half": _excess_flow,
     "interpolated_frequencies": _root_flow,
@@ -72,6 +77,7 @@ ANSWERS = {
     "fewer_frequencies": _root_flow,
     "single_precision": _root_flow,
     "half_grid_refits": _surrogates,
+    "one_split": _reliability,
 }
 
 

@@ -1,6 +1,10 @@
 import json
+import multiprocessing
+import os
+import runpy
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -79,3 +83,34 @@ def small_study(folder, n_sessions=2):
         np.savetxt(folder / f"s{i}.csv", driven(seed=i), delimiter=",", header=",".join(NAMES), comments="")
     rows = [(f"s{i}", f"s{i}.csv", 100) for i in range(n_sessions)]
     return write_rows(folder / "sessions.tsv", [("session", "path", "fs"), *rows])
+
+
+def assert_nominal_rate(results, *names):
+    """Of null studies. With this many p-values, twice the nominal 5% lies over two standard errors beyond the bound."""
+    p_values = np.concatenate([own[name].to_series().dropna() for own in results for name in names])
+    assert len(p_values) >= 600 and np.mean(p_values < 0.05) < 0.075
+
+
+def _as_main(module, arguments, cwd, environment, log):
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    for stream in (1, 2):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
+    sys.argv = [module, *arguments]
+    runpy.run_module(module, run_name="__main__", alter_sys=True)
+
+
+def planned(module, *arguments, cwd, env=None):
+    """As `command`, for one that starts no job. All such are forks of one process, which imports only once."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["snakemake.cli", "spider_core.pipeline.study_summary", "tests.helpers"])
+    with tempfile.NamedTemporaryFile("r") as log:
+        process = context.Process(
+            target=_as_main, args=(module, list(map(str, arguments)), cwd, dict(env or os.environ), log.name)
+        )
+        process.start()
+        process.join()
+        printed = log.read()
+    assert process.exitcode == 0 and "Traceback" not in printed, printed
+    return printed

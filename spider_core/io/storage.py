@@ -109,8 +109,11 @@ def _opened(path: Path) -> xr.Dataset:
     return stored
 
 
-def load_spectrum(path: Path) -> xr.Dataset:
-    """As `load`, in little over half of the time. It undoes only the encodings that `save` gives a session's spectrum."""
+def load_spectrum(path: Path, unread: Sequence[str] = ()) -> xr.Dataset:
+    """As `load`, in little over half of the time. It undoes only the encodings that `save` gives a session's spectrum.
+
+    The variables in `unread` get their axes and attributes, but NaN for their values.
+    """
     variables = {}
     with _readable(path), netCDF4.Dataset(path) as stored:
         stored.set_auto_maskandscale(False)
@@ -120,7 +123,10 @@ def load_spectrum(path: Path) -> xr.Dataset:
         for name, variable in stored.variables.items():
             own = {key: variable.getncattr(key) for key in variable.ncattrs() if key != "_FillValue"}
             coordinates.update(own.pop("coordinates", "").split())
-            variables[name] = (variable.dimensions, np.asarray(variable[...], own.pop("dtype", variable.dtype)), own)
+            values = (
+                np.broadcast_to(np.array(np.nan, variable.dtype), variable.shape) if name in unread else variable[...]
+            )
+            variables[name] = (variable.dimensions, np.asarray(values, own.pop("dtype", variable.dtype)), own)
     if "csd_real" in variables:
         (axes, real, own), (_, imaginary, _) = variables.pop("csd_real"), variables.pop("csd_imag")
         variables["csd"] = (axes, _complex(real, imaginary), own)

@@ -23,7 +23,8 @@ class _Kept:
     on_disk: dict[str, tuple[tuple, dict]]
 
     @classmethod
-    def of(cls, spectrum: xr.Dataset, whole: bool) -> "_Kept":
+    def of(cls, path: Path, whole: bool) -> "_Kept":
+        spectrum = load_spectrum(path, unread=() if whole else [*_FOLDS, *_LAGS])
         large = [] if whole else [name for name in ("csd", *_FOLDS, *_LAGS) if name in spectrum]
         return cls(spectrum.drop_vars(large), {name: (spectrum[name].dims, spectrum[name].attrs) for name in large})
 
@@ -65,5 +66,5 @@ class StoredSpectra(Sequence[xr.Dataset]):
 
     def _keep(self, i: int) -> _Kept:
         if (identity := self._identities[i]) not in _kept:
-            _kept[identity] = _Kept.of(load_spectrum(self._paths[i]), self._all_fit)
+            _kept[identity] = _Kept.of(self._paths[i], self._all_fit)
         return _kept[identity]

@@ -9,22 +9,17 @@ import numpy as np
 
 from spider_core import limits
 from spider_core.analysis.coverage import Coverage
-from spider_core.analysis.flow.edge_resamples import FEWEST_SUBJECTS
 from spider_core.pipeline.check import Checked
-from spider_core.pipeline.config import Config
 from spider_core.pipeline.plan import StudyPlan
 from spider_core.pipeline.terminal import duration
-from spider_core.settings import EstimateSettings
 from spider_core.threads import limited_threads
 
 # Seconds on one core of the machine of docs/performance.md, fitted to the studies there.
 _PROBE = 0.0096
-_START, _REPORT, _JOB, _VALUE, _PRODUCT = 6.0, 3.0, 0.1, 8e-8, 3e-10
-_REFIT, _SESSION, _CUBIC, _QUADRATIC = 0.02, 2.5e-3, 3e-9, 8e-7
-# These count refits of `stitch`.
-_OTHER_STEPS = 15  # the estimate, the verdict and the arrows, which mostly wait for each other
-_JOINT_SEARCH, _JOINT_VERDICT, _JOINT_SURROGATE, _JOINT_RESAMPLE = 800, 1500, 170, 14
-_SEARCH_THREADS = 2  # more gain little
+_REPORT = 8.0  # of a study or a condition, with starting up
+_VALUE = 1e-7  # a sample or a spike
+_SESSION = 0.25  # through all steps
+_PAIR = 1e-6  # at one frequency, in one draw of a test
 
 
 @dataclass(frozen=True)
@@ -53,10 +48,9 @@ def _probe() -> float:
 def describe_cost(plan: StudyPlan, usable: Sequence[Checked], machine: Machine) -> list[str]:
     config, coverage = plan.config, _coverage(usable)
     size, n_frequencies = len(coverage.nodes), min(len(found.frequencies) for found in usable)
-    usual, with_joint = (_seconds(plan, usable, machine, fits) for fits in (False, True))
-    lines = [f"Time: {duration(usual)} on the {machine.cores} core(s) of this machine."]
-    if with_joint > usual:
-        lines.append(f"If the joint model fits, which is rare for real recordings: {duration(with_joint)}.")
+    lines = [f"Time: {duration(_seconds(plan, usable, machine))} on the {machine.cores} core(s) of this machine."]
+    if config.method in ("auto", "joint") or (config.n_null != 0 and not coverage.pair_counts.all()):
+        lines.append("If the joint model is tried and fits, which is rare for real recordings, several times that.")
     cubes = [limits.cube_bytes(len(found.nodes), len(found.frequencies)) for found in usable]
     folds = (3 + config.n_folds / 4) * sum(cubes)  # the edge test holds every session's, packed
     memory = 4e8 + max(
@@ -70,36 +64,14 @@ def _coverage(sessions: Sequence[Checked]) -> Coverage:
     return Coverage.of({found.session: found.nodes for found in sessions})
 
 
-def _seconds(plan: StudyPlan, usable: Sequence[Checked], machine: Machine, joint_fits: bool) -> float:
+def _seconds(plan: StudyPlan, usable: Sequence[Checked], machine: Machine) -> float:
+    """Within a factor of about two. It follows sizes alone, and knows none of the estimator's choices."""
     n_frequencies = min(len(found.frequencies) for found in usable)
-    seconds = _START + sum(_spectrum(found, plan.config) for found in usable) / min(machine.cores, len(usable))
-    for study in plan.with_conditions:
+    seconds = _VALUE * sum(found.n_values for found in usable) / min(machine.cores, len(usable))
+    for study in (own for top in (plan, *plan.variants.values()) for own in top.with_conditions):
         if sessions := [found for found in usable if found.session in study.sessions]:
-            seconds += _statistics(study, sessions, n_frequencies, machine.cores, joint_fits)
+            size = len(_coverage(sessions).nodes), n_frequencies
+            draws = study.config.n_draws(*size) + study.config.n_resamples(*size)
+            work = _SESSION * len(sessions) + _PAIR * size[0] ** 2 * n_frequencies * draws
+            seconds += _REPORT + work / min(machine.cores, study.config.null_jobs)
     return seconds * machine.slowness
-
-
-def _spectrum(found: Checked, config: Config) -> float:
-    n_transforms = found.seconds / config.window * config.n_tapers
-    return _JOB + _VALUE * found.n_values + _PRODUCT * len(found.nodes) ** 2 * len(found.frequencies) * n_transforms
-
-
-def _statistics(
-    study: StudyPlan, sessions: Sequence[Checked], n_frequencies: int, cores: int, joint_fits: bool
-) -> float:
-    """Seconds from the spectra of a study, or of one of its conditions, to the report."""
-    config, coverage = study.config, _coverage(sessions)
-    size = len(coverage.nodes)
-    n_surrogates, n_resamples = config.n_draws(size, n_frequencies), config.n_resamples(size, n_frequencies)
-    joint_fits &= size <= limits.MOST_JOINT_NODES
-    joint_estimate = config.method == "joint" or (config.method == "auto" and joint_fits)
-    # With unseen pairs, the edge test tries the joint model unless the user has set how to estimate.
-    tries_joint = n_resamples and not coverage.pair_counts.all() and config.named(EstimateSettings).keys() <= {"bands"}
-    tries_joint = tries_joint and len(set((study.subjects or {}).values())) < FEWEST_SUBJECTS  # nor between subjects
-    joint_test = joint_estimate or (joint_fits and tries_joint)
-    search = (_JOINT_SEARCH if joint_test else 0) + (_JOINT_VERDICT if joint_estimate else 0)
-    draws = n_surrogates * (_JOINT_SURROGATE if joint_estimate else 1)
-    draws += n_resamples * (_JOINT_RESAMPLE if joint_test else 1)
-    refits = _OTHER_STEPS + search / min(cores, _SEARCH_THREADS) + draws / min(cores, config.null_jobs)
-    one = _REFIT + _SESSION * len(sessions) + n_frequencies * (_CUBIC * size**3 + _QUADRATIC * size**2)
-    return _REPORT + one * refits

@@ -32,7 +32,6 @@ class Results:
     variants: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # the settings that each changes
     condition: str = ""  # of a larger study, if this is one
     table_notices: Sequence[Notice] = ()
-    pooled: Sequence[str] = ()  # the conditions that `estimate` mixes
 
     @property
     def studies(self) -> Mapping[str, "Results"]:

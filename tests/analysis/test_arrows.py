@@ -11,7 +11,7 @@ from spider_core.analysis.leads.pairwise_granger import pairwise_granger
 from spider_core.analysis.leads.session_leads import session_leads
 from spider_core.pipeline.jobs.arrows_job import find_arrows
 from spider_core.simulate.var import Var
-from tests.helpers import ROOT, driven, spectrum_of, warnings_of
+from tests.helpers import ROOT, assert_nominal_rate, driven, spectrum_of, warnings_of
 from tests.simulators import confounds
 
 TRUE = {("x3", "x1"), ("x3", "x2")}
@@ -82,11 +82,11 @@ def test_a_long_delay_is_found(rng):
     assert drawn(sp.arrows(spectrum_of(pair(rng, 30_000, delay=45), 500, ["a", "b"]))) == {("a", "b")}
 
 
-def test_a_sharp_shared_rhythm_gives_no_arrow_from_new_or_old_spectra(rng):
-    spectra = spectra_of(confounds.rhythm_counts(rng, n_sessions=8, damping=0.99, rhythm=0.45))
-    found = sp.arrows(spectra)
-    assert not found.arrow.any() and not found.band_arrow.any() and not (found.node_q_value < 0.05).any()
-    old = sp.arrows([spectrum.drop_dims("lag") for spectrum in spectra])
+def test_a_sharp_shared_rhythm_gives_arrows_at_the_nominal_rate_and_none_from_old_spectra(rng):
+    design = {"n_sessions": 4, "duration": 100, "damping": 0.99, "rhythm": 0.45}
+    studies = [spectra_of(confounds.rhythm_counts(rng, **design)) for _ in range(6)]
+    assert_nominal_rate(list(map(sp.arrows, studies)), "p_value", "band_p_value", "node_p_value")
+    old = sp.arrows([spectrum.drop_dims("lag") for spectrum in studies[0]])
     assert not old.arrow.any() and "no lagged covariances" in warnings_of(old)
 
 
@@ -97,9 +97,10 @@ def test_sparse_areas_are_found_to_drive_well_sampled_ones(rng):
     assert len(seen) > 2 and drawn(found) == seen
 
 
-def test_filters_of_a_shared_input_lead_but_give_no_arrow(rng):
-    found = sp.arrows(spectra_of(confounds.filtered_input(rng, n_sessions=6)))
-    assert found.own_lead.max() > 0.1 and not found.arrow.any() and not (found.node_q_value < 0.05).any()
+def test_filters_of_a_shared_input_lead_but_give_arrows_at_no_more_than_the_nominal_rate(rng):
+    results = [sp.arrows(spectra_of(confounds.filtered_input(rng, n_sessions=4))) for _ in range(5)]
+    assert all(found.own_lead.max() > 0.1 for found in results)
+    assert_nominal_rate(results, "p_value", "band_p_value", "node_p_value")
 
 
 def test_only_an_edge_that_subjects_share_holds_for_the_population(rng):

@@ -7,9 +7,11 @@ import xarray as xr
 
 import spider_core as sp
 from spider_core.pipeline.jobs.contrast_job import compare_conditions
+from tests.helpers import assert_nominal_rate
 from tests.simulators.cohorts import field_cohort, other_power, spiking_cohort, stronger_rhythm
 
 pytestmark = pytest.mark.filterwarnings("ignore::spider_core.SpiderWarning")
+P_VALUES = ("p_value", "band_p_value", "lead_p_value", "band_lead_p_value")
 PLANTED = {"source": "x1", "target": "x2"}
 
 
@@ -74,14 +76,15 @@ def test_equal_growth_both_ways_is_a_difference_of_flow_and_not_of_lead():
     ids=["more data", "power", "shared rhythm", "other areas"],
 )
 def test_the_way_of_recording_is_no_difference(design):
-    found = sp.contrast(**small(2, **design))
-    assert found.p_value.count() >= 6 and n_found(found) == 0
+    results = [sp.contrast(**small(seed, n_subjects=6, duration=12, **design)) for seed in range(9)]
+    assert_nominal_rate(results, *P_VALUES)
 
 
 @pytest.mark.parametrize("change", [{"gain": 3}, {"added": 20}])
 def test_a_change_of_firing_rate_is_no_difference(change):
-    arguments = study(spiking_cohort(np.random.default_rng(3), n_subjects=6, **change))
-    assert n_found(sp.contrast(**arguments)) == 0
+    studies = [study(spiking_cohort(np.random.default_rng(seed), n_subjects=6, **change)) for seed in range(3, 12)]
+    assert_nominal_rate([sp.contrast(**own) for own in studies], *P_VALUES)
+    arguments = studies[0]
     arguments["spectra"] = {name: own.drop_vars("firing_rate") for name, own in arguments["spectra"].items()}
     assert sp.contrast(**arguments).q_value.sel(source="x2", target="x3") < 0.05  # which it would be, unmatched
 

@@ -40,6 +40,10 @@ def test_conditions_are_estimated_apart_on_one_grid_from_spectra_computed_once(t
     assert not list(out.rglob("time_course.nc"))
 
     assert "Nothing to be done" in spider(*run, "measures=granger")
+    for name in ("report.html", "flow.nc", "verdict.nc", "hierarchy.nc", "significance.nc", "edges.tsv", "arrows.nc"):
+        (out / name).unlink()
+    spider(*run, "measures=granger", "--", "report.html")
+    assert (out / "report.html").exists() and not (out / "flow.nc").exists()  # it waits for nothing that is pooled
     printed = spider(*run, "measures=dtf", "--verbose")
     assert printed.count("localrule write_measures") == 3 and "localrule compute_spectrum" not in printed
     assert "dtf" in sp.load(out / "conditions/wake/measures.nc")

@@ -98,6 +98,16 @@ def result(name):
     return lambda wildcards: f"{plan_of(wildcards).folder}{name}"
 
 
+def unless_pooled(name):
+    """A report waits for no result that pools its conditions, but for a simulation's flow, to set beside the truth."""
+
+    def lookup(wildcards):
+        plan = plan_of(wildcards)
+        return [] if plan.conditions and not (name == "flow.nc" and plan.truth) else f"{plan.folder}{name}"
+
+    return lookup
+
+
 def spectra_of(wildcards):
     return plan_of(wildcards).spectra
 

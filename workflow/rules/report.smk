@@ -27,11 +27,11 @@ rule write_report:
     """The study's page, and its methods paragraph."""
     input:
         spectra=spectra_of,
-        flow=result("flow.nc"),
-        hierarchy=result("hierarchy.nc"),
-        significance=result("significance.nc"),
-        verdict=result("verdict.nc"),
-        arrows=result("arrows.nc"),
+        flow=unless_pooled("flow.nc"),
+        hierarchy=unless_pooled("hierarchy.nc"),
+        significance=unless_pooled("significance.nc"),
+        verdict=unless_pooled("verdict.nc"),
+        arrows=unless_pooled("arrows.nc"),
         contrast=contrast_if_any,
         truth=lambda wildcards: plan_of(wildcards).truth or [],
         condition_spectra=spectra_of_conditions,

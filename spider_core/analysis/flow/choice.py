@@ -18,8 +18,8 @@ from spider_core.measures.catalogue import flow_of
 from spider_core.settings import EstimateSettings
 
 _STANDARD_ERRORS = (0.0, 0.25, 0.5, 1.0)  # the penalties that are tried
-# Share of the lagged coupling that is missed. Simulated networks leave about 0.01, and the real EEG 0.9 or more.
-_HOPELESS = 0.7
+# Share of the lagged coupling that is missed. Simulations leave under 0.1, real spikes 0.45, and the real EEG 0.9.
+_UNLIKELY, _HOPELESS = 0.3, 0.7
 _TIE = 0.01  # a convention: the share of the held-out deviance that counts as no difference
 _FEWEST_EDGES = 6  # those of three nodes; a correlation over fewer says nothing
 _CLEAR_GAIN = 0.03  # in correlation, before the default penalty is given up
@@ -105,8 +105,10 @@ def _joint_or_stitch(study: Study[EstimateSettings]) -> Choice:
     scores["trial_misfit"] = held_out.missed_share(
         whitened_cube(quick_fit(training, n_nodes), training), training, test
     )
-    if scores["trial_misfit"] > _HOPELESS:
-        return stitch_because("a trial of the joint model misses most of the lagged coupling", scores)
+    # A longer search can mend a trial's lags, but not sessions that even a cube of any shape fails to describe.
+    if scores["trial_misfit"] > (_UNLIKELY if scores["stitch_misfit"] > MOST_MISFIT else _HOPELESS):
+        missed = min(scores["trial_misfit"], 1)
+        return stitch_because(f"a trial of the joint model misses {missed:.0%} of the lagged coupling", scores)
 
     if study.population:  # one model of all sessions is that of one brain
         study = study.with_settings(settings := settings.model_copy(update={"pooling": "weighted"}))

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from spider_core import shortcuts
 from spider_core.analysis.comparison import correlation, pair_sets
 from spider_core.analysis.flow.agreement import repeating_direction, session_agreement, shared_direction, whitened_block
 from spider_core.analysis.flow.confounds import measure_confounds, persistence, reversed_in_time
@@ -38,6 +39,7 @@ def measure_reliability(
     halved = "subjects" if splits else "time"
     if not splits and has_folds and not is_unsigned:
         splits = fold_halves(study)
+    splits = splits[:1] if shortcuts.takes("one_split", len(study.nodes)) else splits
     flow, observed = estimate.flow.values, pair_sets(estimate)["observed"]
     reversed_flow = refitter.flow(_played_backwards(refitter))
     return xr.merge(

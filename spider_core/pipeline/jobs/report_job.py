@@ -7,10 +7,12 @@ from typing import Any
 
 import xarray as xr
 
+from spider_core.analysis.flow.estimate_dataset import EDGE
 from spider_core.io.files import FORMAT_VERSION, write_text
 from spider_core.io.storage import load
 from spider_core.io.stored_spectra import StoredSpectra
 from spider_core.notices import Notice
+from spider_core.recording.notes import encode, recorded
 from spider_core.report.methods_paragraph import methods_paragraph
 from spider_core.report.page import render
 from spider_core.report.results import Results, thinned
@@ -23,10 +25,10 @@ def write_report(
     title: str,
     simulated: bool,
     spectra: Sequence[str],
-    flow: str,
-    hierarchy: str,
-    significance: str,
-    verdict: str,
+    flow: str | None,
+    hierarchy: str | None,
+    significance: str | None,
+    verdict: str | None,
     truth: str | None,
     report: str,
     methods: str | None = None,
@@ -55,21 +57,19 @@ def write_report(
         results = _study(paths, files, subjects or {}, max(len(conditions), 1))
         return replace(results, time_course=load(courses[label]) if label in courses else None)
 
-    own = [flow, hierarchy, significance, verdict, None if conditions else arrows]
+    own = [flow, hierarchy, significance, verdict, arrows]
     paths, files = iter(condition_spectra), iter(condition_results)
     parts = {
         label: study(label, list(islice(paths, n_spectra)), list(islice(files, len(own))))
         for label, n_spectra in conditions.items()
     }
-    whole = study("", [] if parts else spectra, own)
+    whole = _together(list(parts.values()), flow) if parts else study("", spectra, own)
     results = replace(
         whole,
         title=title,
         simulated=simulated,
         truth=load(truth) if truth else None,
-        sessions=whole.sessions or [session for part in parts.values() for session in part.sessions],
         conditions=parts,
-        pooled=list(conditions),
         condition=condition,
         further={name: _without_subjects(path) for name, path in zip(further_names, further_leads, strict=True)},
         variants=variants or {},
@@ -94,6 +94,17 @@ def _study(spectra: Sequence[str], files: Sequence[str | None], subjects: Mappin
             name = spectrum.attrs["session"]
             sessions.append(describe_session(spectrum, subjects.get(name)))
     return Results("", estimate, hierarchy, significance, verdict, sessions, arrows=arrows)
+
+
+def _together(parts: Sequence[Results], pooled_flow: str | None) -> Results:
+    """What the page says of all conditions: their nodes, sessions and settings. Only a truth needs the pooled flow."""
+    first = parts[0].estimate
+    nodes = sorted({node for part in parts for node in part.nodes})
+    skipped = {name: why for part in parts for name, why in recorded(part.estimate, "skipped", {}).items()}
+    axes = xr.Dataset(coords=first.drop_dims(EDGE).coords, attrs=first.attrs | {"skipped": encode(skipped)})
+    estimate = thinned(load(pooled_flow)) if pooled_flow else axes.assign_coords(dict.fromkeys(EDGE, nodes))
+    sessions = [session for part in parts for session in part.sessions]
+    return replace(parts[0], estimate=estimate, sessions=sessions, arrows=None, time_course=None)
 
 
 def _without_subjects(path: str) -> xr.Dataset:

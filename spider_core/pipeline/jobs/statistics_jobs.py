@@ -7,7 +7,7 @@ import xarray as xr
 from spider_core.analysis.flow.edge_resamples import resample_edges
 from spider_core.analysis.flow.estimate import settled_settings, study_of
 from spider_core.analysis.flow.hierarchy import summarize_hierarchy, surrogate_incoherence
-from spider_core.analysis.flow.significance import study_test_choice, summarize_edges, why_untestable
+from spider_core.analysis.flow.significance import FEWEST_RESAMPLES, study_test_choice, summarize_edges, why_untestable
 from spider_core.analysis.flow.verdict import judge
 from spider_core.analysis.subjects import Subjects
 from spider_core.inference.estimator import Choice
@@ -56,12 +56,17 @@ def draw_surrogates(
         result.attrs["untested"] = "No surrogates were drawn, as n_null is 0."
     elif reason := why_untestable(study, test.n_resamples(*size)):
         result.attrs["untested"] = reason
-    else:
+    elif resamples := _share_of_resamples(test.n_resamples(*size), *share):
         chosen = read_attributes(edge_test)
-        resamples = range(share[0], test.n_resamples(*size), share[1])
         edges = resample_edges(study.with_settings(settled_settings(chosen)), test.seed, resamples)
         result = result.merge(edges).assign_attrs(edges.attrs, choice=chosen["choice"])
     save(result, surrogates)
+
+
+def _share_of_resamples(count: int, job: int, n_jobs: int) -> range:
+    """Each job that takes some must first fit all the data, which a handful of resamples would not repay."""
+    n_sharing = max(1, min(n_jobs, count // FEWEST_RESAMPLES))
+    return range(job, count if job < n_sharing else 0, n_sharing)
 
 
 def judge_study(spectra: Sequence[str], flow: str, seed: int, subjects: Subjects, verdict: str) -> None:
@@ -89,8 +94,7 @@ def write_tables(
         tests = xr.Dataset(attrs={"content": "edge significance", "untested": parts[0].attrs["untested"]})
     else:
         has_subjects = bool(parts[0].attrs.get("n_subjects"))
-        tests = summarize_edges(estimate, test, parts, has_subjects).assign_attrs(
-            choice=parts[0].attrs.get("choice", "")
-        )
+        tests = summarize_edges(estimate, test, [part for part in parts if "sums" in part], has_subjects)
+        tests.attrs["choice"] = parts[0].attrs.get("choice", "")
     save(with_origin(tests, estimate.attrs), significance)
     write_edges(estimate, tests, load(arrows) if arrows else xr.Dataset(), edges)
