@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import Any, NoReturn
 
 import yaml
 
-from spider_core.errors import InputError, blaming, warn_of
+from spider_core.errors import InputError, SpiderWarning, blaming, warn_of
 from spider_core.io.files import write_text
 from spider_core.io.tables import read_text
 from spider_core.pipeline import node_tables, workers
@@ -65,7 +66,8 @@ def launch(config: Config, cores: int | None, slurm: bool, verbose: bool, passed
     values: dict[str, Any] = config.model_dump(mode="json", exclude_unset=True) | {"sessions": str(table), "out": "."}
     for own in (values, *values.get("sensitivity", {}).values()):
         own |= {name: node_tables.located(own[name], table.parent) for name in ("groups", "gradients") if name in own}
-    plan = own_study(config.checked(values))  # a faulty table should leave no folder behind
+    with warnings.catch_warnings(action="ignore", category=SpiderWarning):  # the Snakefile reads it again, and warns
+        plan = own_study(config.checked(values))  # a faulty table should leave no folder behind
     if out.exists() and not out.is_dir():
         raise InputError(f"--out names a file, {out}. Give a folder.")
     text = json.dumps(values)

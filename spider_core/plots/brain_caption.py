@@ -39,7 +39,7 @@ def brain_caption(
         (not shows_any, f"No lead is supported {f'in the {band} band' if band else 'over all frequencies'}."),
         (
             support.levels is not None,
-            "Colour is each node's level, from blue for those that lead to red for those that follow. It is an "
+            "Colour is each node's level, from blue for those that lead to orange for those that follow. It is an "
             "estimate, and no test of that node.",
         ),
         (support.roles.any(), "A triangle marks a node whose lead over its partners (▲) or lag (▼) is supported."),

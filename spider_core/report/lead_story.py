@@ -1,7 +1,7 @@
 """Who leads, in sentences. Every one comes from the one list of findings, so none can contradict another."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import xarray as xr
@@ -65,6 +65,9 @@ def tell(name: str, title: str, result: xr.Dataset, variants: Mapping[str, xr.Da
     found, tested = findings(result), [own for own in families(result) if own.n_tested(result)]
     if passes(result):
         story.claims = [_claim(result, own, variants or {}) for own in found]
+        for i, claim in enumerate(story.claims[1:], 1):
+            if claim.robustness and not claim.is_fragile and _has_same_checks(claim, story.claims[0]):
+                story.claims[i] = replace(claim, robustness="It passes the same checks as the first result.")
     what = {"arrows": "direction", "contrast": "difference", "association": "association"}[result.attrs["content"]]
     if story.claims:
         story.headline = story.claims[0].statement
@@ -73,6 +76,10 @@ def tell(name: str, title: str, result: xr.Dataset, variants: Mapping[str, xr.Da
     story.not_found = list(_not_found(result, tested, found, bool(story.claims)))
     story.would_help = list(_would_help(result, {claim.finding.family.rung for claim in story.claims}))
     return story
+
+
+def _has_same_checks(claim: Claim, first: Claim) -> bool:
+    return not first.is_fragile and claim.finding.checks.keys() == first.finding.checks.keys()
 
 
 def each_comparison(result: xr.Dataset) -> list[xr.Dataset]:
@@ -109,13 +116,12 @@ def measure_of(result: xr.Dataset, finding: Finding) -> tuple[str, str]:
     if rung != "gradient":
         return change + ("flow" if rung in (OVERALL_FLOW, PAIR_FLOW) else "lead"), ""
     name = finding.where["gradient"]
-    return f"{change}lead of {_ends(name)[0]} nodes", " per mm" if name in AXES else " per unit"
+    return f"{change}gradient", f" per {'mm' if name in AXES else 'unit'}, positive for {_ends(name)[0]} nodes ahead"
 
 
 def _statement(result: xr.Dataset, finding: Finding) -> str:
     rung, where, rises = finding.family.rung, finding.where, finding.estimate > 0
     setting = "" if result.attrs["content"] == "arrows" else _setting(result)
-    more = f" more {setting}" if setting else ""
     if rung == "network" and setting:
         return f"The pattern of leads is different {setting}."
     if rung == "network":
@@ -125,12 +131,17 @@ def _statement(result: xr.Dataset, finding: Finding) -> str:
         flow = f"Pairwise flow from {where['source']} to {where['target']}" if where else "Mean pairwise flow"
         return f"{flow} is {'higher' if rises else 'lower'} {setting}."
     if rung == "gradient":
-        first, second = _ends(where["gradient"])[:: 1 if rises else -1]
-        return f"{capitalised(first)} nodes lead {second} ones{more}."
-    if rung == "node":
-        return f"{where['node']} {'leads' if rises else 'follows'} its partners{more}."
-    ending = "_group" * (rung == "group")
-    return f"{where['source' + ending]} leads {where['target' + ending]}{more}."
+        first, second = (f"{end} nodes" for end in _ends(where["gradient"])[:: 1 if rises else -1])
+    elif rung == "node":
+        first, second = where["node"], "its partners"
+    else:
+        first, second = (where[end + "_group" * (rung == "group")] for end in ("source", "target"))
+    if setting:  # a change says nothing of who leads in either state
+        how = "less" if rung == "node" and not rises else "more"
+        return f"The lead between {first} and {second} is {how} in favour of {first} {setting}."
+    if rung == "gradient":
+        return f"{capitalised(first)} lead {second.removesuffix('nodes')}ones."
+    return f"{first} {'follows' if rung == 'node' and not rises else 'leads'} {second}."
 
 
 def _numbers(result: xr.Dataset, finding: Finding) -> str:
@@ -238,8 +249,8 @@ def _would_help(result: xr.Dataset, supported: set[str]) -> Iterator[str]:
         smaller = own.subjects_needed.sel(effect_size=slice(None, limit / 1.4))
         if smaller.size and np.isfinite(smaller[-1]):
             where = _RUNG_NAMES.get(rung) or f"a typical {_NOUNS[rung]}"
-            now = f"leads from {rounded(limit)} on" if limit < 1 else "no lead"
+            now = f"has 80% power for a lead of {rounded(limit)}" if limit < 1 else "is too small for 80% power"
             yield (
-                f"For {where}, this study would detect {now} four times in five. A lead of "
+                f"For {where}, this study {now}. A lead of "
                 f"{float(smaller.effect_size[-1]):g} needs about {float(f'{float(smaller[-1]):.2g}'):,.0f} subjects."
             )

@@ -88,8 +88,8 @@ def _spectra(results: Results, cite: Cite) -> Iterator[str]:
     )
     yield (
         f"Multitaper cross-spectra {cite('Thomson 1982')} were computed up to {float(estimate.frequency[-1]):g} Hz in "
-        f"non-overlapping windows of {settings['window']:g} s, with a time-bandwidth product of "
-        f"{settings['time_bandwidth']:g} and {int(2 * settings['time_bandwidth']) - 1} tapers."
+        f"non-overlapping windows of {settings['window']:g} s, with {int(2 * settings['time_bandwidth']) - 1} "
+        f"tapers (time-bandwidth product {settings['time_bandwidth']:g})."
     )
     if steps := sorted({step for session in results.sessions for step in session["steps"]}):
         yield f"Where applicable, they were preceded by {joined(steps)}."
@@ -242,7 +242,7 @@ def _changes(results: Results) -> Iterator[str]:
 
 
 def _areas(results: Results, cite: Cite) -> Iterator[str]:
-    if any(session["has_areas"] for session in results.sessions):
+    if any(session["has_areas"] for session in results.sessions) and not results.is_unsigned:
         yield f"For flow, each area was represented by {_PHRASES[results.settings['reduction'] or 'mean']}."
 
 

@@ -94,6 +94,9 @@ def _card(results: Results, story: Story, gallery: Gallery) -> dict[str, Any]:
         for quantity, rung in (("flow", PAIR_FLOW), ("lead", "pair")):
             bands = [claim.finding.bands[0] for claim in story.claims if claim.finding.family.rung == rung]
             card["matrices"].append(gallery.contrast(result, quantity, next(iter(bands), None)))
+            if bands and card["detail"] is None:
+                caption = f"The change of {quantity}. Only cells with a dot pass their test; grey ones had none."
+                card["detail"] = card["matrices"].pop() | {"caption": caption}
     if study is not None:
         arrows = [claim.finding for claim in story.claims if claim.finding.family.rung == "pair"]
         others = list(dict.fromkeys(own.bands[0] for own in arrows if story.band not in own.bands))

@@ -82,7 +82,9 @@ def test_the_way_of_recording_is_no_difference(design):
 
 @pytest.mark.parametrize("change", [{"gain": 3}, {"added": 20}])
 def test_a_change_of_firing_rate_is_no_difference(change):
-    studies = [study(spiking_cohort(np.random.default_rng(seed), n_subjects=6, **change)) for seed in range(3, 12)]
+    studies = [
+        study(spiking_cohort(np.random.default_rng(seed), n_subjects=6, duration=30, **change)) for seed in range(3, 12)
+    ]
     assert_nominal_rate([sp.contrast(**own) for own in studies], *P_VALUES)
     arguments = studies[0]
     arguments["spectra"] = {name: own.drop_vars("firing_rate") for name, own in arguments["spectra"].items()}

@@ -35,7 +35,7 @@ def test_findings_go_down_the_ladder_with_their_numbers(found):
     assert all(
         own in story.claims[1].numbers for own in ("Over all frequencies", "95% interval", "30 subjects", "q = ")
     )
-    assert "without any one subject" in story.claims[1].robustness
+    assert "without any one subject" in story.claims[0].robustness and "same checks" in story.claims[1].robustness
     assert not any("network" in own or "gradient" in own for own in story.not_found)
 
 
@@ -72,11 +72,11 @@ def test_a_difference_names_the_condition_with_more(rng):
     study = simulated.two_conditions(rng, 0.2, seconds=20)
     forwards, backwards = (statements(story_of(sp.contrast(**study, compare=tuple(own)))) for own in ("ba", "ab"))
     assert {
-        "Low-order nodes lead high-order ones more in b than in a.",
+        "The lead between low-order nodes and high-order nodes is more in favour of low-order nodes in b than in a.",
         "Mean pairwise flow is higher in b than in a.",
     } <= set(forwards)
     assert {
-        "High-order nodes lead low-order ones more in a than in b.",
+        "The lead between high-order nodes and low-order nodes is more in favour of high-order nodes in a than in b.",
         "Mean pairwise flow is lower in a than in b.",
     } <= set(backwards)
 

@@ -224,8 +224,8 @@ def _notes(
         notes.append(
             Notice(
                 "referenced_sessions",
-                f"Sessions {listing(referenced)} have an average reference, which spreads each edge over other pairs. "
-                "They support only arrows that stand well above their nodes' other edges.",
+                f"The average reference of {listing(referenced)} spreads each edge over other pairs. "
+                "Such sessions support only arrows that stand well above their nodes' other edges.",
                 "Set `reference: bipolar`.",
                 sessions=tuple(referenced),
             )

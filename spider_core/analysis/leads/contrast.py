@@ -270,9 +270,9 @@ def _notes(result: xr.Dataset, left_out: list[str], referenced: list[str]) -> li
         notes.append(
             Notice(
                 "referenced_sessions",
-                f"Sessions {listing(referenced)} have an average reference, which spreads a change of one edge over "
+                f"The average reference of {listing(referenced)} spreads a change of one edge over "
                 "other pairs, and depends on which channels were recorded.",
-                "Use a bipolar reference.",
+                "Set `reference: bipolar`.",
                 sessions=tuple(referenced),
             )
         )
