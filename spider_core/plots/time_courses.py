@@ -74,6 +74,8 @@ def plot_time_course(
         ax.plot(time[edge.arrow], values[edge.arrow], "o", color=color, label=label if measure == "lead" else None)
     seen = course.n_sessions.sel(source=source, target=target).max() > 0
     ax.set(xlabel=f"Time from the event (s); windows of {2 * half:.3g} s", ylabel=_LABELS[measure])
-    ax.set(xlim=(time[0] - half, time[-1] + half), title="Dots: supported arrows" if seen else "Imputed, not tested")
+    has_dots = course.arrow.sel(source=[source, target], target=[source, target]).any()
+    title = "Dots: supported arrows" if has_dots else "No supported arrow"
+    ax.set(xlim=(time[0] - half, time[-1] + half), title=title if seen else "Imputed, not tested")
     ax.legend()
     return ax

@@ -43,8 +43,8 @@ def render(results: Results) -> str:
         format_version=FORMAT_VERSION,
         title=_title(results),
         results=results,
-        # What is supported comes first. The conditions' own leads stay together.
-        cards=sorted(cards, key=lambda card: (card["study"] is None) * (1 if not card["story"].claims else -1)),
+        # Supported differences, supported leads, and then the leads and differences without support.
+        cards=sorted(cards, key=lambda card: (1 + (card["study"] is None)) * (-1 if card["story"].claims else 1)),
         studies=studies,
         truth=truth,
         top=float(results.estimate.frequency[-1]),
