@@ -63,7 +63,7 @@ def nulls(count: int = 100) -> None:
     table(
         f"Null, {count} studies", "With an arrow", "Arrows", "With a band arrow", "With a significant node", "p < 0.05"
     )
-    for name, (simulate, by_subject) in cases.items():
+    for name, (simulate, by_subject) in list(cases.items())[: sized(None, 1)]:
         results = []
         for rng in generators(count):
             spectra = spectra_of(simulate(rng))

@@ -184,7 +184,7 @@ def real_cohort(data: Path, name: str, condition: str, backwards: bool = False) 
     places = {(own["subject"], own["name"]): [float(own[axis]) for axis in "xyz"] for own in channels}
     spectra, subjects = {}, {}
     sessions = [own for own in _rows(data / name / "sessions.tsv") if own["condition"] == condition]
-    for session in sessions[: sized(None, 12)]:
+    for session in sessions:
         file = np.load(data / name / session["path"])
         samples, names = file["data"][:: -1 if backwards else 1], file["names"]
         recording = sp.Recording.from_signals(samples, float(file["fs"]), names, file.get("areas"))
@@ -202,7 +202,7 @@ def both(data: Path, name: str, conditions: tuple[str, str]) -> dict:
 
 
 def steinmetz(data: Path, by_mouse: bool) -> dict:
-    files = sorted(data.glob("steinmetz/*.npz"))[:: sized(1, 2)]
+    files = sorted(data.glob("steinmetz/*.npz"))
     spectra = {file.stem: sp.cross_spectrum(sp.read(file), window=0.4) for file in files}
     return {
         "spectra": spectra,
@@ -352,12 +352,12 @@ def scale(n_sessions: int = 459, n_nodes: int = 279) -> None:
         "groups": {f"x{i}": i // 28 for i in range(n_nodes)},
         "gradients": {"order": {f"x{i}": i for i in range(n_nodes)}},
     }
-    started = time.process_time()
+    started, before = time.process_time(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     measured = MeasuredStudy.of(spectra, {name: name for name in spectra}, None)
     halfway = time.process_time()
     found = measured.arrows(**ladder)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    table("Simulated", "Table, CPU s", "Ladder, CPU s", "Peak, GB", "Network, p")
+    peak = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e6
+    table("Simulated", "Table, CPU s", "Ladder, CPU s", "Peak beyond the spectra, GB", "Network, p")
     row(
         f"{n_sessions} subjects, {n_nodes} nodes",
         f"{halfway - started:.0f}",

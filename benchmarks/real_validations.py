@@ -51,7 +51,7 @@ def mean_and_sd(scores: np.ndarray) -> str:
 
 
 def calcium(file: Path, methods: Sequence[str], output: Path | None) -> None:
-    traces = loadmat(file)["dF_traces"].T.astype(float)
+    traces = loadmat(file)["dF_traces"].T.astype(float)[:, : sized(None, 20)]
     active = active_cells(traces, 2.5, round(ACTIVE_SHARE * len(traces)))
     cells = sp.Recording.from_signals(traces[:, active], FRAME_RATE, [f"cell{i}" for i in np.flatnonzero(active)])
     spectrum = sp.cross_spectrum(cells, 128 / FRAME_RATE, 5, n_folds=30)

@@ -68,7 +68,7 @@ def summary(first: np.ndarray, second: np.ndarray) -> str:
 def real_head(folder: Path, template: Volume, picture: str | None) -> None:
     print("A real T1")
     registration = timed(read_volume(folder / "T1.mgz"), template)
-    points = template.resampled(2.0).points()
+    points = template.resampled(sized(2.0, 6.0)).points()
     freesurfer = np.linalg.inv(MNI305_TO_152 @ to_mni305(folder))
     placed = {
         "FreeSurfer's affine": apply_affine(freesurfer, points),
@@ -86,7 +86,7 @@ def real_head(folder: Path, template: Volume, picture: str | None) -> None:
             print(f"  Dice of {masks}, {name}: {dice:.3f} (ratio of volumes {ratio:.2f})")
     print("  Our affine from FreeSurfer's:", summary(placed["affine"][inside], placed["FreeSurfer's affine"][inside]))
     contacts, on_surface = real_contacts(folder)
-    for shift in (0, 10, 20, 30):
+    for shift in sized((0, 10, 20, 30), (0,)):
         moved = registration.to_mni(contacts + np.array([0, 0, shift]))
         distances = distance_to_brain(moved)
         labelled = sum(map(bool, label_points(moved, 5.0)))

@@ -25,7 +25,7 @@ from spider_core.simulate.populations import Brain
 from tests.simulators.scenarios import sparse_graph
 
 N_SESSIONS, N_SUBJECTS, N_AREAS = sized((459, 139, 279), (6, 6, 6))
-SETTINGS = ["window=1.28", "max_frequency=100"]  # 129 frequencies
+SETTINGS = ["window=1.28", "max_frequency=100", *sized([], ["n_null=10"])]  # 129 frequencies
 
 
 def simulate(folder: Path) -> Brain:

@@ -1,3 +1,4 @@
+import atexit
 import json
 import multiprocessing
 import os
@@ -58,12 +59,41 @@ def write_rows(path, rows, separator="\t"):
     return path
 
 
-def command(module, *arguments, cwd=None, succeeds=True, **options):
-    """Run a module's command line, and return all that it printed."""
-    words = [sys.executable, "-m", module, *map(str, arguments)]
-    done = subprocess.run(words, cwd=cwd, capture_output=True, text=True, timeout=900, **options)
-    printed = done.stdout + done.stderr
-    assert (done.returncode == 0) == succeeds, printed
+def _as_main(module, arguments, cwd, environment, log):
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    for stream in (1, 2):
+        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
+    sys.argv = [module, *arguments]
+    try:
+        runpy.run_module(module, run_name="__main__", alter_sys=True)
+    finally:
+        atexit._run_exitfuncs()
+
+
+def _forked(module, arguments, cwd, env):
+    """All commands are forks of one process, which has imported the libraries: most of a small run's time."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["snakemake.cli", "spider_core.pipeline.study_summary", "tests.helpers"])
+    with tempfile.NamedTemporaryFile("r") as log:
+        process = context.Process(target=_as_main, args=(module, arguments, cwd, dict(env), log.name))
+        process.start()
+        process.join(900)
+        process.kill()
+        return process.exitcode, log.read()
+
+
+def command(module, *arguments, cwd=None, env=None, succeeds=True, afresh=False, **options):
+    """Run a module's command line, and return all that it printed. `afresh` gives it an interpreter of its own."""
+    arguments, cwd, env = list(map(str, arguments)), cwd or Path.cwd(), env or os.environ
+    if afresh or options:
+        words = [sys.executable, "-m", module, *arguments]
+        done = subprocess.run(words, cwd=cwd, env=env, capture_output=True, text=True, timeout=900, **options)
+        status, printed = done.returncode, done.stdout + done.stderr
+    else:
+        status, printed = _forked(module, arguments, cwd, env)
+    assert (status == 0) == succeeds, printed
     assert "Traceback" not in printed, printed
     return printed
 
@@ -89,28 +119,3 @@ def assert_nominal_rate(results, *names):
     """Of null studies. With this many p-values, twice the nominal 5% lies over two standard errors beyond the bound."""
     p_values = np.concatenate([own[name].to_series().dropna() for own in results for name in names])
     assert len(p_values) >= 600 and np.mean(p_values < 0.05) < 0.075
-
-
-def _as_main(module, arguments, cwd, environment, log):
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(environment)
-    for stream in (1, 2):
-        os.dup2(os.open(log, os.O_WRONLY | os.O_APPEND), stream)
-    sys.argv = [module, *arguments]
-    runpy.run_module(module, run_name="__main__", alter_sys=True)
-
-
-def planned(module, *arguments, cwd, env=None):
-    """As `command`, for one that starts no job. All such are forks of one process, which imports only once."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["snakemake.cli", "spider_core.pipeline.study_summary", "tests.helpers"])
-    with tempfile.NamedTemporaryFile("r") as log:
-        process = context.Process(
-            target=_as_main, args=(module, list(map(str, arguments)), cwd, dict(env or os.environ), log.name)
-        )
-        process.start()
-        process.join()
-        printed = log.read()
-    assert process.exitcode == 0 and "Traceback" not in printed, printed
-    return printed

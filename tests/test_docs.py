@@ -15,7 +15,7 @@ from spider_core.paper.paper_config import PaperConfig
 from spider_core.paper.settings_reference import TABLES
 from spider_core.simulate.populations import Brain
 from spider_core.simulate.var import Var
-from tests.helpers import ROOT, command, planned, spider
+from tests.helpers import ROOT, command, snakemake, spider
 from tests.stand_ins import stand_ins
 
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -50,19 +50,16 @@ def folder(tmp_path_factory):
 def test_spider_commands(words, folder):
     """Runs are only planned here; tests/workflow carries them out."""
     if words[0] == "run":
-        assert "compute_spectrum" in planned(
-            "spider_core", *words, *["--"] * ("--" not in words), "--dry-run", cwd=folder
-        )
+        assert "compute_spectrum" in spider(*words, *["--"] * ("--" not in words), "--dry-run", cwd=folder)
     else:
-        assert "2 of 3 pairs" in planned("spider_core", *words, cwd=folder)
+        assert "2 of 3 pairs" in spider(*words, cwd=folder)
 
 
 # --report needs finished figures, so tests/workflow/test_paper.py runs it.
 @pytest.mark.parametrize("words", [words for words in commands("snakemake") if "--report" not in words], ids=" ".join)
 def test_snakemake_commands_plan_without_a_request(words, folder, tmp_path):
     with stand_ins(tmp_path, datasets=[]) as services:
-        words = ["--snakefile", ROOT / "Snakefile", "--cores", 2, *words, "--dry-run", *services.arguments()]
-        printed = planned("snakemake", *words, cwd=folder, env=services.environment)
+        printed = snakemake(*words, "--dry-run", *services.arguments(), cwd=folder, env=services.environment)
         assert "Job stats" in printed and not services.server.requests
 
 

@@ -63,7 +63,16 @@ def test_a_reader_an_estimator_a_measure_a_warning_and_a_step(tmp_path):
     driven().tofile(tmp_path / "a.toy")
     table = write_rows(tmp_path / "t.tsv", [("session", "path"), ("a", "a.toy")])
     settings = ("--set", "method=toy", "measures=toy", "n_null=0", "seed=7")
-    spider("run", table, "--out", "out", *settings, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    spider(
+        "run",
+        table,
+        "--out",
+        "out",
+        *settings,
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        afresh=True,
+    )
     out = tmp_path / "out"
     assert "edge significance\t7" in (out / "count.tsv").read_text() and "A toy" in (out / "report.html").read_text()
     assert sp.load(out / "flow.nc").method == "toy" and sp.load(out / "flow.nc").source.values.tolist() == NAMES

@@ -261,7 +261,7 @@ def _longest_runs(ties: np.ndarray, shortest: float = 2, each: bool = True) -> n
     lasting, length = ties, 1
     while 2 * length <= min(shortest, len(ties)):
         lasting, length = lasting[length:] & lasting[:-length], 2 * length
-    some = lasting.any(axis=0)
+    some = np.asarray(lasting.any(axis=0))
     some[:, :-1] &= each
     longest = np.zeros(some.shape, int)
     longest[some] = _run_lengths(ties[:, some]).max(axis=0)

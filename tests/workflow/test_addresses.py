@@ -48,9 +48,10 @@ def test_a_module_without_the_papers_folder_fetches_but_not_in_a_dry_run(server,
         '    config: {"sessions": "sessions.tsv", "out": "out", "download": {"folder": "cache"}}\n\n'
         "use rule compute_spectrum, fetch_recordings from spider\n"
     )
-    assert "To download: 0.1 MB" in command("snakemake", "out/spectra/rat.nc", "--dry-run", cwd=tmp_path)
+    where = {"cwd": tmp_path, "afresh": True}
+    assert "To download: 0.1 MB" in command("snakemake", "out/spectra/rat.nc", "--dry-run", **where)
     assert not server.bytes_sent and not (tmp_path / "cache").exists()
-    command("snakemake", "fetch_recordings", "out/spectra/rat.nc", "--cores", 1, "--force-use-threads", cwd=tmp_path)
+    command("snakemake", "fetch_recordings", "out/spectra/rat.nc", "--cores", 1, "--force-use-threads", **where)
     assert (
         len(list(tmp_path.glob("cache/*/*/rat.npz"))) == 1
         and "rat.npz" in sp.load(tmp_path / "out/spectra/rat.nc").inputs

@@ -27,6 +27,13 @@ def test_a_dry_run_lists_every_session_without_a_request(tmp_path):
     assert re.search(r"download_ibl_session +43\n", printed) and re.search(r"download_ieeg_patient +50\n", printed)
 
 
+def test_a_file_can_be_asked_for_in_a_folder_that_exists(tmp_path):
+    (tmp_path / "results/ibl").mkdir(parents=True)
+    with stand_ins(tmp_path / "services", datasets=[]) as services:
+        words = ("results/ibl/anatomy.nc", "-n", *services.arguments())
+        assert "download_connectivity" in snakemake(*words, cwd=tmp_path, env=services.environment)
+
+
 def test_the_three_targets_go_from_nothing_to_a_report(services, tmp_path):
     failing, used, skipped = services.config["ibl"]["sessions"]
 

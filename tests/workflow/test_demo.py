@@ -7,7 +7,7 @@ from tests.helpers import snakemake
 
 
 def test_the_demo_recovers_its_planted_network(tmp_path):
-    printed = snakemake(cwd=tmp_path)
+    printed = snakemake(cwd=tmp_path, afresh=True)
     assert len(printed.splitlines()) < 40 and "Finished in" in printed and "rule compute_spectrum" not in printed
     assert "compute_spectrum" in next(tmp_path.glob(".snakemake/log/*")).read_text()
     assert "Simulated" in (tmp_path / "results/demo/conditions/wake/figures/arrows.svg").read_text()

@@ -78,7 +78,7 @@ def copy_of_the_project(tmp_path):
 def test_new_code_recomputes_what_it_affects(tmp_path):
     copy_of_the_project(tmp_path)
     words = ["results/study/cube.nc", "--cores", 1, "--config", f"sessions={small_study(tmp_path / 'data', 1)}"]
-    command("snakemake", *words, cwd=tmp_path)
+    command("snakemake", *words, cwd=tmp_path, afresh=True)
     for module, rules in (
         ("report/page.py", set()),
         ("inference/stitching.py", {"stitch_cube"}),
@@ -86,7 +86,7 @@ def test_new_code_recomputes_what_it_affects(tmp_path):
     ):
         with (tmp_path / "spider_core" / module).open("a") as file:
             file.write("CHANGED = True\n")
-        printed = command("snakemake", "--dry-run", *words, cwd=tmp_path)
+        printed = command("snakemake", "--dry-run", *words, cwd=tmp_path, afresh=True)
         assert {rule for rule in ("stitch_cube", "compute_spectrum") if f"rule {rule}" in printed} == rules
 
 
@@ -97,7 +97,7 @@ def test_a_study_runs_without_the_papers_folder(tmp_path):
     program = "import spider_core as sp; [getattr(sp, name) for name in sp.__all__]; print(sp.__file__)"
     assert str(tmp_path) in subprocess.check_output([sys.executable, "-P", "-c", program], env=environment, text=True)
     table = small_study(tmp_path / "data")
-    spider("run", table, "--out", "out", "--set", "n_null=10", cwd=tmp_path, env=environment)
+    spider("run", table, "--out", "out", "--set", "n_null=10", cwd=tmp_path, env=environment, afresh=True)
     assert_whole_and_right(tmp_path / "out")
 
 
@@ -108,7 +108,7 @@ def test_limits_of_the_machine_get_one_plain_message_or_do_no_harm(study, tmp_pa
     assert len(printed.splitlines()) == 1 and "ulimit -v" in printed
     (tmp_path / "home").touch()  # a file, so that root too is kept out
     homeless = {key: value for key, value in os.environ.items() if not key.startswith("XDG_")}
-    spider(*arguments, "--", "cube.nc", env=homeless | {"HOME": str(tmp_path / "home")})
+    spider(*arguments, "--", "cube.nc", env=homeless | {"HOME": str(tmp_path / "home")}, afresh=True)
     assert (out / "cube.nc").exists()
 
 

@@ -32,9 +32,11 @@ def after_failure(*own_records):
 
     @cache
     def marker(*paths):
-        path, failed = f"{paths[0]}.retry", any(map(setbacks.failure_in, paths))
+        # In a folder of its own, since Snakemake may have listed the download's already, and would not see it there.
+        first, failed = Path(paths[0]), any(map(setbacks.failure_in, paths))
+        path = str(first.parent / "retry" / f"{first.name}.retry")
         if workflow.is_main_process and (failed or not os.path.exists(path)):
-            write_text(path, f"Rewritten whenever the download beside it is to be tried again. {STARTED}\n")
+            write_text(path, f"Rewritten whenever the download of this name is to be tried again. {STARTED}\n")
         return path if failed else ancient(path)
 
     return lambda wildcards: marker(*(record.format(**wildcards) for record in own_records))
