@@ -1,14 +1,12 @@
 """How often arrows are false, how many true ones are found, and what real recordings show.
 
 python -m benchmarks.arrows nulls|spikes|peers
-python -m benchmarks.arrows retina|atlas|steinmetz DATA_FOLDER
+python -m benchmarks.arrows retina DATA_FOLDER
 
 `peers` needs mne-connectivity. The seeds start at 1000; the method was developed on lower ones.
 """
 
-import csv
 import sys
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -179,53 +177,7 @@ def retina(data: Path) -> None:
     row("Any band", *_counts([edges_of(found.band_arrow.any("band")) for found in results], {("retina", "lgn")})[:2])
 
 
-def _repeats(spectra: dict[str, xr.Dataset], subjects: dict[str, str], count: int = 6) -> list[str]:
-    """Between random halves of the subjects, for pairs that three or more saw in each half."""
-    found: dict[str, list[float]] = {"lead": [], "own_lead": []}
-    for rng in generators(count):
-        halves = []
-        for half in np.array_split(rng.permutation(sorted(set(subjects.values()))), 2):
-            halves.append(sp.arrows({name: own for name, own in spectra.items() if subjects[name] in half}, subjects))
-        first, second = xr.align(*halves)
-        compared = np.triu((first.n_subjects >= 3) & (second.n_subjects >= 3))
-        for name, values in found.items():
-            values.append(np.corrcoef(first[name].values[compared], second[name].values[compared])[0, 1])
-    return [f"{np.mean(values):.2f} ± {np.std(values, ddof=1):.2f}" for values in found.values()]
-
-
-def _describe(name: str, spectra: dict[str, xr.Dataset], subjects: dict[str, str] | None) -> None:
-    start = time.process_time()
-    found = sp.arrows(spectra, subjects)
-    seconds = time.process_time() - start
-    nodes = found.node_lead[found.node_q_value < 0.05].to_series()
-    named = ", ".join(f"{node} {'leads' if lead > 0 else 'follows'}" for node, lead in nodes.items())
-    counts = [int(found.p_value.count()) // 2, int(found.arrow.sum()), int(found.band_arrow.sum())]
-    row(name, *counts, named if 0 < len(nodes) < 5 else len(nodes), f"{seconds:.1f}")
-
-
-def atlas(data: Path) -> None:
-    with (data / "ieeg-atlas/sessions.tsv").open() as file:
-        sessions = list(csv.DictReader(file, delimiter="\t"))
-    subjects = {own["session"]: own["subject"] for own in sessions}
-    for condition in dict.fromkeys(own["condition"] for own in sessions):
-        paths = {own["session"]: own["path"] for own in sessions if own["condition"] == condition}
-        spectra = {name: sp.cross_spectrum(sp.read(data / "ieeg-atlas" / path)) for name, path in paths.items()}
-        table(condition, "Pairs tested", "Arrows", "Band arrows", "Significant nodes", "CPU seconds")
-        _describe("These recordings", spectra, None)
-        _describe("Population", spectra, subjects)
-        table(condition, "`lead`", "`own_lead`")
-        row("r between halves of the patients", *_repeats(spectra, subjects))
-
-
-def steinmetz(data: Path) -> None:
-    paths = sorted(data.glob("steinmetz/*.npz"))
-    spectra = {path.stem: sp.cross_spectrum(sp.read(path), 0.4) for path in paths}
-    table("Steinmetz", "Pairs tested", "Arrows", "Band arrows", "Significant nodes", "CPU seconds")
-    _describe("These recordings", spectra, None)
-    _describe("Population", spectra, {path.stem: str(np.load(path)["mouse"]) for path in paths})
-
-
-PARTS: dict[str, Callable] = {own.__name__: own for own in (nulls, spikes, peers, retina, atlas, steinmetz)}
+PARTS: dict[str, Callable] = {own.__name__: own for own in (nulls, spikes, peers, retina)}
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or sys.argv[1] not in PARTS:

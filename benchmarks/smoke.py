@@ -30,7 +30,7 @@ COMMANDS = (
     "sizes one_more_node",
     "speed signals",
     "arrows nulls",
-    "contrast simulated",
+    "contrast",
     "artefacts stationarity",
     "loadings DATA/steinmetz",
 )
