@@ -92,7 +92,7 @@ def each_shortcut(first: int) -> None:
         with patch.dict(shortcuts.BEYOND, {name: 0}):
             quick = np.array([answer(spectra) for spectra in studies])
         ratio = np.sqrt(((quick - exact) ** 2).mean() / exact.var(axis=0, ddof=1).mean())
-        print(f"| `{name}` | {answer.__name__.strip('_')} | {ratio:.3f} |", flush=True)
+        print(f"| `{name}` | {answer.__name__.strip('_')} | {ratio:.2g} |", flush=True)
 
 
 def main() -> None:

@@ -7,8 +7,12 @@ from threadpoolctl import threadpool_limits
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The workflow's long tests go first, so that the short ones keep both workers busy to the end."""
+    """The workflow's tests are all slow. They go first, so that the short ones keep both workers busy to the end."""
+    for item in items:
+        if item.path.parent.name == "workflow":
+            item.add_marker(pytest.mark.slow)
     items.sort(key=lambda item: item.path.parent.name != "workflow")
 
 

@@ -47,6 +47,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize("words", [words for words in commands("spider") if words[0] != "init"], ids=" ".join)
+@pytest.mark.slow
 def test_spider_commands(words, folder):
     """Runs are only planned here; tests/workflow carries them out."""
     if words[0] == "run":
@@ -57,12 +58,14 @@ def test_spider_commands(words, folder):
 
 # --report needs finished figures, so tests/workflow/test_paper.py runs it.
 @pytest.mark.parametrize("words", [words for words in commands("snakemake") if "--report" not in words], ids=" ".join)
+@pytest.mark.slow
 def test_snakemake_commands_plan_without_a_request(words, folder, tmp_path):
     with stand_ins(tmp_path, datasets=[]) as services:
         printed = snakemake(*words, "--dry-run", *services.arguments(), cwd=folder, env=services.environment)
         assert "Job stats" in printed and not services.server.requests
 
 
+@pytest.mark.slow
 def test_the_module_example(folder):
     (folder / "Snakefile").write_text(*blocks("snakemake"))
     command("snakemake", "--cores", 2, "--force-use-threads", cwd=folder)
@@ -73,6 +76,7 @@ def test_the_module_example(folder):
     assert "download" not in command("snakemake", "--dry-run", "spider_simulations", cwd=folder)
 
 
+@pytest.mark.slow
 def test_python_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for code in blocks("python"):

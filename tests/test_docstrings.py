@@ -25,6 +25,7 @@ def test_every_parameter_and_the_result_are_described(name):
 
 
 @pytest.mark.parametrize("name", PUBLIC)
+@pytest.mark.slow
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     example = inspect.getdoc(PUBLIC[name]).partition("Examples\n--------\n")[2]

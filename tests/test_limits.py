@@ -17,6 +17,7 @@ def test_too_many_nodes_or_frequencies_are_refused_with_the_setting_to_change():
         sp.cross_spectrum(sp.Recording.from_spikes([[1.0], [2.0]], [(0, 1e4)], ["a", "b"]), 1000, max_frequency=1e5)
 
 
+@pytest.mark.slow
 def test_oversized_tables_are_refused(tmp_path):
     table = write_rows(tmp_path / "t.tsv", [("session", "path"), *[("a", "b")] * (limits.MAX_TABLE_ROWS + 1)])
     with pytest.raises(sp.InputError, match="over 100,000 rows"):
@@ -27,6 +28,7 @@ def test_oversized_tables_are_refused(tmp_path):
         read_sessions(table)
 
 
+@pytest.mark.slow
 def test_a_study_beyond_a_memory_cap_is_refused_before_any_job(tmp_path):
     np.save(tmp_path / "wide.npy", np.tile(driven(2000).astype(np.float32), 300))
     table = write_rows(tmp_path / "t.tsv", [("session", "path", "fs"), ("wide", "wide.npy", 1000)])

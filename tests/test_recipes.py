@@ -4,11 +4,13 @@ import os
 import re
 
 import numpy as np
+import pytest
 
 import spider_core as sp
 from tests.helpers import NAMES, ROOT, driven, spider, write_rows
 from tests.workflow.test_faults import copy_of_the_project
 
+pytestmark = pytest.mark.slow
 READER = """
 import numpy as np
 from spider_core.notices import Notice

@@ -7,6 +7,8 @@ import pytest
 
 from tests.helpers import ROOT, spider
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda page: page.stem)
 def test_a_tutorial_runs_and_makes_its_pictures(page, tmp_path, monkeypatch):

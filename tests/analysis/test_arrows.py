@@ -82,6 +82,7 @@ def test_a_long_delay_is_found(rng):
     assert drawn(sp.arrows(spectrum_of(pair(rng, 30_000, delay=45), 500, ["a", "b"]))) == {("a", "b")}
 
 
+@pytest.mark.slow
 def test_a_sharp_shared_rhythm_gives_arrows_at_the_nominal_rate_and_none_from_old_spectra(rng):
     design = {"n_sessions": 4, "duration": 100, "damping": 0.99, "rhythm": 0.45}
     studies = [spectra_of(confounds.rhythm_counts(rng, **design)) for _ in range(6)]
@@ -109,6 +110,7 @@ def test_only_an_edge_that_subjects_share_holds_for_the_population(rng):
     assert drawn(found) == {("x1", "x2")} and found.n_subjects.max() == 16 and len(drawn(sp.arrows(spectra))) > 1
 
 
+@pytest.mark.slow
 def test_many_sessions_of_two_animals_are_two_animals():
     spectra = [spectrum_of(driven(2000, seed)) for seed in range(6)]
     found = sp.arrows(spectra, list("aaabbb"))
@@ -195,6 +197,7 @@ def test_the_job_stores_what_the_function_returns(tmp_path):
     xr.testing.assert_allclose(sp.load(tmp_path / "arrows.nc"), sp.arrows(spectra, subjects))
 
 
+@pytest.mark.slow
 def test_the_retina_leads_the_lgn(data):
     found = []
     for path in data.glob("retina-lgn/*.npz"):

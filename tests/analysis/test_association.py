@@ -40,6 +40,7 @@ def test_the_slope_is_that_of_the_subjects_table_and_has_the_units_of_the_values
     np.testing.assert_allclose(months.p_value, found.p_value, rtol=1e-2)
 
 
+@pytest.mark.slow
 def test_a_score_that_only_follows_age_shows_nothing_once_age_is_a_covariate(spectra, rng):
     scores = [{name: age + 8 * rng.standard_normal() for name, age in AGES.items()} for _ in range(10)]
     assert sp.association(spectra, scores[0], SUBJECTS).sel(EDGE).q_value < 0.01

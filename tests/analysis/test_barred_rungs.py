@@ -75,6 +75,7 @@ def test_without_marks_every_rung_finds_the_lead(test):
         (moved, "one name for different places"),
     ],
 )
+@pytest.mark.slow
 def test_marks_leave_no_finding_and_say_why(test, change, reason, tmp_path):
     found = run(test, change)
     assert not findings(found) and set(found.reason.values[BETWEEN]) == {reason}

@@ -75,12 +75,14 @@ def test_equal_growth_both_ways_is_a_difference_of_flow_and_not_of_lead():
     [{}, {"change": other_power}, {"change": stronger_rhythm, "density": 0}, {"change": lambda own, _: own[:, :3]}],
     ids=["more data", "power", "shared rhythm", "other areas"],
 )
+@pytest.mark.slow
 def test_the_way_of_recording_is_no_difference(design):
     results = [sp.contrast(**small(seed, n_subjects=6, duration=12, **design)) for seed in range(9)]
     assert_nominal_rate(results, *P_VALUES)
 
 
 @pytest.mark.parametrize("change", [{"gain": 3}, {"added": 20}])
+@pytest.mark.slow
 def test_a_change_of_firing_rate_is_no_difference(change):
     studies = [
         study(spiking_cohort(np.random.default_rng(seed), n_subjects=6, duration=30, **change)) for seed in range(3, 12)
@@ -147,6 +149,7 @@ def test_wrong_labels_are_refused(wrong, message):
 
 
 @pytest.mark.parametrize("comparisons", [[("b", "a")], [("b", "a"), ("c", "a")]])
+@pytest.mark.slow
 def test_the_job_writes_the_functions_result(tmp_path, comparisons):
     arguments = only(planted(), [f"s{i}{condition}" for i in range(4) for condition in "ab"])
     conditions = arguments["conditions"] | {"s3b": "c"}

@@ -72,6 +72,7 @@ def test_sources_are_low_by_label():
     assert "not calibrated" in warnings_of(result)
 
 
+@pytest.mark.slow
 def test_a_planted_hierarchy_is_found_in_its_band_and_the_seed_repeats_it(rng):
     levels = np.repeat([0, 1, 2], 2)
     model = theta_hierarchy(list("abcdef"), levels, rng).latent
@@ -98,11 +99,13 @@ def test_subjects_are_the_unit_of_the_null(rng):
 
 
 @pytest.mark.parametrize("n_sessions", [4, 11])
+@pytest.mark.slow
 def test_sessions_of_unrelated_networks_share_no_direction(n_sessions, rng):
     studies = [[record(sparse_graph(5, rng), range(5), rng, 20) for _ in range(n_sessions)] for _ in range(5)]
     assert sum(sp.hierarchy(own, WHOLE, n_null=19).p_value.item() <= 0.05 for own in studies) <= 1
 
 
+@pytest.mark.slow
 def test_only_an_order_is_a_hierarchy(rng):
     found = {}
     for ordered in (True, False):

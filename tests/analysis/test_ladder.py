@@ -102,6 +102,7 @@ def test_names_and_order_of_sessions_do_not_matter(cohort, found):
 
 
 @pytest.mark.parametrize("samples", [simulated.unequal_counts, simulated.unequal_filters, simulated.downhill(0)])
+@pytest.mark.slow
 def test_no_rung_invents_an_order_more_often_than_it_may(samples, rng):
     pool = simulated.cohort(lambda nodes, rng: samples(nodes, rng)[:1500], rng, 150)
     measured, false = MeasuredStudy.of(pool["spectra"], pool["subjects"], {"slow": (1, 10)}), []

@@ -10,6 +10,7 @@ MODEL = Var((0.3 * np.eye(8) + 0.4 * np.diag([1, 0, 0, 0, 0, 1, 0], -1))[None], 
 
 
 @pytest.mark.parametrize("method", ["stitch", "per_session"])
+@pytest.mark.slow
 def test_absent_edges_lose_their_floor_however_often_they_were_seen(method):
     true = total_flow(MODEL.pdc(65))
     rng = np.random.default_rng(0)

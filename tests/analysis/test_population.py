@@ -121,6 +121,7 @@ def test_pooling_can_be_set_and_is_refused_where_it_cannot_apply(bipolar):
         sp.estimate([own.drop_vars("whitened_lags") for own in bipolar], pooling="unsigned")
 
 
+@pytest.mark.slow
 def test_a_subjects_own_edges_are_not_the_populations(rng):
     found = np.zeros(2, int)
     for _ in range(5):

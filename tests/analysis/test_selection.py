@@ -36,6 +36,7 @@ def test_similarity_is_pearsons_r_of_shared_coherences_whatever_the_gains():
     assert np.isnan(profile_similarity(first, {"other": session(0, [3, 4])}))
 
 
+@pytest.mark.slow
 def test_the_default_threshold_comes_from_the_triplets(rng):
     """Sessions of another network are unlike the rest, and are predicted badly by them."""
     spectra = [session(0 if i < 16 else i, np.sort(rng.choice(10, 6, False))) for i in range(20)]

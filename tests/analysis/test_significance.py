@@ -34,6 +34,7 @@ def test_an_indirect_path_is_not_an_edge_and_the_seed_repeats_the_test(rng):
 
 
 @pytest.mark.parametrize("block_size", [8, 5])
+@pytest.mark.slow
 def test_false_discoveries_are_few_and_true_edges_found(block_size, rng):
     false = called = missed = 0
     for _ in range(6):
@@ -45,6 +46,7 @@ def test_false_discoveries_are_few_and_true_edges_found(block_size, rng):
     assert false <= 0.1 * called and missed <= 0.1 * called
 
 
+@pytest.mark.slow
 def test_the_surrogate_null_is_not_fooled_by_unequal_spectra_and_shared_input(rng):
     p_values = []
     for _ in range(30):

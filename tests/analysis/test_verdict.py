@@ -59,6 +59,7 @@ def test_a_change_of_state_is_named():
     assert "changing" in finding(verdict, "Stationarity")["text"] and verdict.drift.sel(session="steady") < 2
 
 
+@pytest.mark.slow
 def test_the_steinmetz_windows_support_no_direction(data):
     verdict = sp.verdict([sp.cross_spectrum(sp.read(path), 0.4) for path in data.glob("steinmetz/*.npz")])
     assert verdict.agreement > 0.4 and not verdict.direction_supported
@@ -109,6 +110,7 @@ def test_weak_links_and_proposals():
     assert first & set("xy") and first & set("abcdef") and first != second
 
 
+@pytest.mark.slow
 def test_two_steady_nodes_seldom_seem_to_drift(rng):
     def alarms(before, after, n_sessions):
         found = 0

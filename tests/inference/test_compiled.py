@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
 KERNEL = """
 from spider_core.inference.compiled import compiled
 

@@ -69,6 +69,7 @@ def test_exact_spectra_give_the_closed_form(name, rng):
 
 
 @pytest.mark.parametrize("nuisance", ["shared_inputs", "sensor_noise"])
+@pytest.mark.slow
 def test_shared_input_and_sensor_noise_are_found_and_unseen_pairs_recovered(nuisance, rng):
     model = sparse_graph(9, rng)
     model = Var(model.coefficients, model.noise + (nuisance == "shared_inputs"))
@@ -79,6 +80,7 @@ def test_shared_input_and_sensor_noise_are_found_and_unseen_pairs_recovered(nuis
 
 
 @pytest.mark.parametrize("seed", [118, 126, 135], ids=["saddle point", "runaway edge", "false shared input"])
+@pytest.mark.slow
 def test_networks_that_trap_a_simple_descent_gain_no_false_edge(seed):
     rng = np.random.default_rng(seed)
     model = sparse_graph(8, rng)

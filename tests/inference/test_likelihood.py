@@ -114,6 +114,7 @@ def test_interpolation_neither_swings_at_the_ends_nor_loses_a_delay():
     np.testing.assert_allclose(whole_cube._interpolated(delay[given], given, every), delay, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_pairs_that_few_of_many_sessions_saw_get_no_more_small_p_values_than_chance(rng):
     """Resamples that stop before such a pair has moved would make it look certain."""
     names = ([f"x{node}" for node in rng.choice(60, 6, replace=False)] for _ in range(120))

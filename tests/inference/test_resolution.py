@@ -20,6 +20,7 @@ def delayed(lag, rng):
 
 @pytest.mark.parametrize("method", ["stitch", "joint"])
 @pytest.mark.parametrize("delay", [0.0035, 0.0075])
+@pytest.mark.slow
 def test_a_delay_between_samples_makes_no_reverse_edge(delay, method, rng):
     tests = sp.edge_significance(followers(delay, rng), method, n_null=20)
     assert tests.q_value.sel(source="A", target="B") < 0.01
@@ -48,6 +49,7 @@ def test_delays_that_the_grid_holds_get_no_warning(rng):
     assert not warnings_of(sp.estimate(spectrum_of(rng.standard_normal((30_000, 40)), names=range(40))))
 
 
+@pytest.mark.slow
 def test_a_followers_own_spikes_are_not_taken_for_sensor_noise():
     """Of B's variance, 0.4^2 * 20 / 18 comes from A, which is a flow of 0.098. The grid cannot hold all of it."""
     for seed in range(3):

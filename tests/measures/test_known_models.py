@@ -33,6 +33,7 @@ def test_pairs_with_their_own_gains_give_the_closed_form_and_the_tabled_flow(nam
 
 @each_model
 @pytest.mark.parametrize("in_pairs", [False, True])
+@pytest.mark.slow
 def test_simulation_gives_the_right_edges_by_label(name, in_pairs, rng):
     model = MODELS[name]
     nodes = range(len(model.noise))[::-1]

@@ -48,6 +48,7 @@ def test_all_pairs_remove_the_spurious_edge_that_one_pair_shows():
     assert result.pdc.sel(design="chain", estimator="pairwise", source="X3", target="X1").isnull().all()
 
 
+@pytest.mark.slow
 def test_a_stitched_matrix_that_breaks_down_is_flagged():
     results = (common_driver(1000, seed) for seed in range(20))
     broken = next(result for result in results if result.inconsistent.any())
@@ -62,6 +63,7 @@ def test_the_spectrum_is_welchs_with_the_second_factor_conjugated(rng):
     np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_figure_shows_the_first_seed_and_the_scorecard_has_all():
     result = over_seeds(1000, 10, [3, 4])
     assert result.pdc.equals(common_driver(1000, 3).pdc)
@@ -76,6 +78,7 @@ def test_synaptic_strength_takes_the_rate_of_the_source():
     assert strength == pytest.approx(18 * float(result.rate.sel(presynaptic="N3")))
 
 
+@pytest.mark.slow
 def test_replicates_differ_repeat_exactly_and_are_tested_in_pairs(monkeypatch):
     monkeypatch.setattr("spider_core.paper.simulations.large_networks.ZEROS", (75,))
     first, again, second = (replicate_errors(15, 1000, 0, replicate) for replicate in (0, 0, 1))

@@ -26,6 +26,7 @@ def times(*study, **options):
     return [float(value) * {"s": 1, "min": 60}[unit] for value, unit in re.findall(r": (\d+) (s|min)\b", text)]
 
 
+@pytest.mark.slow
 def test_the_time_follows_the_machine(tmp_path):
     one, slow, two = (
         times(tmp_path, ["abc"] * 20, machine=Machine(*machine))[0] for machine in ((1, 1), (1, 3), (2, 1))
@@ -34,6 +35,7 @@ def test_the_time_follows_the_machine(tmp_path):
     assert one / 2 < two < one
 
 
+@pytest.mark.slow
 def test_the_time_follows_the_work_and_names_the_joint_model_where_it_may_be_tried(tmp_path):
     many = ["ab", "bc"] * 20
     assert times(tmp_path, many[:2]) < times(tmp_path, many) < times(tmp_path, many, "n_null=100000")

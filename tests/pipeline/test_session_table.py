@@ -69,6 +69,7 @@ def test_a_workbook(tmp_path):
     ],
     ids=lambda value: value[:30],
 )
+@pytest.mark.slow
 def test_faulty_tables_are_refused(text, message, tmp_path):
     (tmp_path / "t.csv").write_text(text)
     with pytest.raises(sp.InputError, match=message):

@@ -53,12 +53,14 @@ def study_outputs(tmp_path_factory):
     return surface.study_outputs(tmp_path_factory.mktemp("study"))
 
 
+@pytest.mark.slow
 def test_targets_and_their_files_stay(released, targets):
     now = targets
     for kind, then in released["targets"].items():
         assert not set(then) - set(now[kind]), kind
 
 
+@pytest.mark.slow
 def test_a_study_keeps_its_files_columns_and_variables(released, study_outputs):
     now = study_outputs
     for file, then in released["study_outputs"].items():

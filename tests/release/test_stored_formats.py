@@ -100,5 +100,5 @@ def test_the_kinds_of_file_that_the_second_release_added_still_serve(tmp_path):
     then = pd.read_table(stored / "edges.tsv")
     pd.testing.assert_frame_equal(pd.read_table(tables[-1])[then.columns], then, atol=1e-6)
     results, page = named("flow", "hierarchy", "significance", "verdict"), tmp_path / "report.html"
-    write_report("Stored", True, named("m0wake"), *results, None, str(page), *named("arrows"))
+    write_report("Stored", True, named("m0wake"), *results, None, str(page), arrows=str(stored / "arrows.nc"))
     assert "x3" in page.read_text()

@@ -18,6 +18,8 @@ from spider_core.report.results import Results
 from spider_core.settings import EstimateSettings
 from tests.report import HOSTILE
 
+pytestmark = pytest.mark.slow
+
 OFFLINE = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 

@@ -45,6 +45,7 @@ def test_a_reversed_gradient_reverses_the_sentence(cohort):
     assert "High-depth nodes lead low-depth ones." in statements(story)
 
 
+@pytest.mark.slow
 def test_nothing_supported_says_what_was_tested_and_what_would_help(rng):
     story = story_of(sp.arrows(**simulated.cohort(simulated.downhill(0, seconds=20), rng)))
     assert story.headline == "No direction is supported." and not story.claims
@@ -68,6 +69,7 @@ def test_one_brain_is_not_called_a_population(cohort):
     assert "Subjects agree" not in story.headline and "name each session's subject" in story.would_help[0]
 
 
+@pytest.mark.slow
 def test_a_difference_names_the_condition_with_more(rng):
     study = simulated.two_conditions(rng, 0.2, seconds=20)
     forwards, backwards = (statements(story_of(sp.contrast(**study, compare=tuple(own)))) for own in ("ba", "ab"))

@@ -107,6 +107,7 @@ def test_a_sessions_row_says_where_windows_were_skipped(results, spectra):
     assert "(2 skipped)" in page and "jump: 12 to 14 s" in page
 
 
+@pytest.mark.slow
 def test_a_time_course_is_drawn_or_its_absence_explained(results):
     untested = xr.Dataset(attrs={"untested": "The epochs are too short."})
     assert "The epochs are too short." in render(replace(results, time_course=untested))

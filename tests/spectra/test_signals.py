@@ -106,6 +106,7 @@ def test_ordinary_data_get_no_warning(name, rng):
     assert not warnings_of(spectrum_of(samples, 200, range(samples.shape[1])))
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_duration(rng):
     def peak(seconds):
         recording = sp.Recording.from_signals(rng.standard_normal((seconds * 1000, 4), np.float32), 1000, range(4))

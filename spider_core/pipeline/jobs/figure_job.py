@@ -24,7 +24,7 @@ def write_figure(result: str, simulated: bool, pdf: str, svg: str) -> None:
         figure = _drawn(stored, simulated)
         for path, metadata in formats.items():
             with atomic(Path(path)) as temporary:
-                figure.savefig(temporary, dpi=300, metadata=metadata)
+                figure.savefig(temporary, dpi=150, metadata=metadata)  # only a matrix's cells are pixels
             figure.set_layout_engine("none")  # the second file takes the first's layout
 
 

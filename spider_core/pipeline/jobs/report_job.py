@@ -31,7 +31,6 @@ def write_report(
     verdict: str | None,
     truth: str | None,
     report: str,
-    methods: str | None = None,
     arrows: str | None = None,
     subjects: Mapping[str, str] | None = None,
     contrast: str | None = None,
@@ -45,6 +44,7 @@ def write_report(
     condition: str = "",
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     table_notices: Sequence[Mapping[str, Any]] = (),
+    methods: str | None = None,
 ) -> None:
     """`conditions` gives each one's number of spectra. Its results are the five files from `flow` to `arrows`.
 

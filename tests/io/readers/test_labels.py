@@ -26,6 +26,7 @@ def trains(rng):
 
 
 @pytest.mark.parametrize("keyed", [dict, pd.Series])
+@pytest.mark.slow
 def test_keyed_areas_are_joined_by_name(keyed, rng):
     areas = keyed({"x3": "C", "x1": "A", "x2": "B"})
     assert edges_of(sp.Recording.from_signals(SAMPLES, 100, NAMES, areas)) == {("C", "A"), ("C", "B")}

@@ -86,6 +86,7 @@ def test_an_area_needs_five_units_and_a_session_two_areas(services, files):
         (PROBE + "spikes.clusters.npy", lambda clusters: clusters[1:], "cluster labels"),
     ],
 )
+@pytest.mark.slow
 def test_an_unusable_session_is_skipped_with_its_reason(services, files, path, change, cause):
     assert cause in prepared(services, files | {path: change(files[path])}).reason
 

@@ -31,6 +31,7 @@ def real_pairs(data, patient):
 
 
 @pytest.mark.parametrize("patient", [name for name in REAL_FILES if name])
+@pytest.mark.slow
 def test_every_real_sidecar_set_over_synthetic_signals(data, tmp_path, patient):
     for listed in (*REAL_FILES[""], *REAL_FILES[patient]):
         (link := tmp_path / listed.path).parent.mkdir(parents=True, exist_ok=True)
@@ -109,6 +110,7 @@ def test_a_fast_recording_becomes_left_cortex_without_hum_or_reference(start):
         (lambda position: position * [-1, 1, 1], "opposite"),
     ],
 )
+@pytest.mark.slow
 def test_a_flagged_patient_is_skipped_unless_asked_for(start, change, flag):
     services, table = start("ieeg"), contacts_table(openneuro.REGIONS[1:5], change=change)
     assert flag in prepared(services, ieeg={"contacts": table}).reason

@@ -35,6 +35,7 @@ def test_a_grid_deep_inside_the_brain_is_flagged_and_a_shaft_is_not():
     assert not placement_flags(points, distance_to_brain(points), [False] * 4, "L")
 
 
+@pytest.mark.slow
 def test_registration_undoes_a_bend_that_no_affine_can():
     def bent(points):
         return points + 4 * np.sin(points[..., [1, 2, 0]] / 20)
