@@ -86,7 +86,7 @@ def main(data: Path, folder: Path) -> None:
     )
     run("Steinmetz", table, "window=0.4")
     row("The demo", *call("snakemake", "--snakefile", sp.snakefile(), "--cores", 2, cwd=folder))
-    run("The demo's table", next((folder / "results/demo/recordings").glob("*.tsv")))
+    run("The demo's table", folder / "results/demo/sessions.tsv")
     with threadpool_limits(1):
         row("mne-connectivity, one core", speed.timed(lambda: granger_by_session([own[1] for own in atlas]), 1)[0])
 

@@ -77,7 +77,7 @@ ANSWERS = {
     "fewer_frequencies": _root_flow,
     "single_precision": _root_flow,
     "half_grid_refits": _surrogates,
-    "one_split": _reliability,
+    "two_splits": _reliability,
 }
 
 
@@ -88,8 +88,11 @@ def each_shortcut(first: int) -> None:
     studies = [observe(model, overlapping_blocks(16, 8), 12_000, rng, 128) for _ in range(6)]
     print("| Shortcut | What it changes | Change over the sampling error |")
     for name, answer in ANSWERS.items():
-        exact = np.array([answer(spectra) for spectra in studies])
-        with patch.dict(shortcuts.BEYOND, {name: 0}):
+        # Half of the grid suffices only for a cube that was solved at few frequencies, as it is at that size.
+        given = {"interpolated_frequencies": 0, "fewer_frequencies": 0} if name == "half_grid_refits" else {}
+        with patch.dict(shortcuts.BEYOND, given):
+            exact = np.array([answer(spectra) for spectra in studies])
+        with patch.dict(shortcuts.BEYOND, given | {name: 0}):
             quick = np.array([answer(spectra) for spectra in studies])
         ratio = np.sqrt(((quick - exact) ** 2).mean() / exact.var(axis=0, ddof=1).mean())
         print(f"| `{name}` | {answer.__name__.strip('_')} | {ratio:.2g} |", flush=True)

@@ -10,7 +10,7 @@ Shortcut = Literal[
     "fewer_frequencies",
     "single_precision",
     "half_grid_refits",
-    "one_split",
+    "two_splits",
 ]
 
 # The number of nodes beyond which each is taken.
@@ -22,7 +22,7 @@ BEYOND: dict[Shortcut, int] = {
     "fewer_frequencies": 100,  # one bin for each such lag, and half as many for the priors
     "single_precision": 100,  # of the likelihood
     "half_grid_refits": 100,  # surrogates and halves are factorized at every other frequency, where that fits the rest
-    "one_split": 100,  # the verdict halves the study once, not three times: so many pairs already steady its figures
+    "two_splits": 100,  # the verdict halves the study twice, not three times
 }
 
 # From this many sessions on, surrogates always reverse them whole. That is never less strict, and needs no folds.

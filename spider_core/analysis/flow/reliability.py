@@ -39,7 +39,7 @@ def measure_reliability(
     halved = "subjects" if splits else "time"
     if not splits and has_folds and not is_unsigned:
         splits = fold_halves(study)
-    splits = splits[:1] if shortcuts.takes("one_split", len(study.nodes)) else splits
+    splits = splits[:2] if shortcuts.takes("two_splits", len(study.nodes)) else splits
     flow, observed = estimate.flow.values, pair_sets(estimate)["observed"]
     reversed_flow = refitter.flow(_played_backwards(refitter))
     return xr.merge(
