@@ -184,8 +184,8 @@ def _stays_large() -> bool:
     """Whether it is so even after giving freed memory back, which only Linux's usual C library can be asked to do."""
     if psutil.Process().memory_info().rss > _MOST_RETAINED:
         gc.collect()
-        with suppress(AttributeError):
-            ctypes.CDLL(None).malloc_trim(0)
+    with suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
     return psutil.Process().memory_info().rss > _MOST_RETAINED
 
 

@@ -74,6 +74,8 @@ rule draw_surrogates:
         surrogates="{study}surrogates/{job}.nc",
     log:
         "{study}logs/surrogates/{job}.log",
+    # The first job can have the most to do, and should not be left for last.
+    priority: lambda wildcards: int(wildcards.job == "0")
     threads: 1
     resources:
         **scaled_to_input(needs.REFITS),
