@@ -25,7 +25,9 @@ from tests.helpers import ROOT
 from tests.stand_ins import Services, ibl, stand_ins
 
 SESSIONS = paper_sessions()[: sized(None, 3)]
-OUTPUTS = [f"results/ibl/{name}" for name in ("flow.nc", "areas.tsv", "anatomy.nc", "selected_flow.nc")]
+OUTPUTS = [
+    f"results/ibl/{name}" for name in ("flow.nc", "areas.tsv", "anatomy.nc", sized("selected_flow.nc", "selection.nc"))
+]
 _PEAK_OF_CHILDREN = (
     "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss // 1000)"
