@@ -57,3 +57,4 @@ nav:
       - functions.md
       - architecture.md
       - upgrading.md
+extra_css: [tables.css]
