@@ -14,7 +14,7 @@ from spider_core.pipeline.plan import StudyPlan
 from spider_core.pipeline.terminal import duration
 from spider_core.threads import limited_threads
 
-# Seconds on one core of the machine of docs/performance.md, fitted to the studies there.
+# Rough seconds on one core of the machine of docs/performance.md, which gives predictions beside measurements.
 _PROBE = 0.0096
 _REPORT = 8.0  # of a study or a condition, with starting up
 _VALUE = 1e-7  # a sample or a spike
@@ -68,7 +68,7 @@ def _seconds(plan: StudyPlan, usable: Sequence[Checked], machine: Machine) -> fl
     """Within a factor of about two. It follows sizes alone, and knows none of the estimator's choices."""
     n_frequencies = min(len(found.frequencies) for found in usable)
     seconds = _VALUE * sum(found.n_values for found in usable) / min(machine.cores, len(usable))
-    for study in (own for top in (plan, *plan.variants.values()) for own in top.with_conditions):
+    for study in plan.with_variants:
         if sessions := [found for found in usable if found.session in study.sessions]:
             size = len(_coverage(sessions).nodes), n_frequencies
             draws = study.config.n_draws(*size) + study.config.n_resamples(*size)

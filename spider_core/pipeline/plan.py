@@ -73,6 +73,11 @@ class StudyPlan:
         return [self, *self.conditions.values()]
 
     @property
+    def with_variants(self) -> list["StudyPlan"]:
+        """As `with_conditions`, and the same again under each variant of the settings."""
+        return [own for top in (self, *self.variants.values()) for own in top.with_conditions]
+
+    @property
     def outputs(self) -> list[str]:
         """What a run makes unless it is given targets."""
         names = ["cube.nc", "flow.nc", "hierarchy.nc", "arrows.nc", "verdict.nc", "edges.tsv", "report.html"]

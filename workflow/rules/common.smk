@@ -60,7 +60,7 @@ STUDIES = {
         *DEMO.with_conditions,
         *DATASETS.values(),
         *PAPER_STUDIES.values(),
-        *(own for top in ((OWN, *OWN.variants.values()) if OWN else ()) for own in top.with_conditions),
+        *(OWN.with_variants if OWN else ()),
     )
 }
 
@@ -245,8 +245,7 @@ def size_of_each_condition(wildcards):
 
 def current_results(wildcards):
     plan = plan_of(wildcards)
-    studies = [own for top in (plan, *plan.variants.values()) for own in top.with_conditions]
-    files = [*plan.outputs, *(spectrum for own in studies for spectrum in own.spectra)]
+    files = [*plan.outputs, *(spectrum for own in plan.with_variants for spectrum in own.spectra)]
     return [file.removeprefix(plan.folder) for file in files]
 
 

@@ -101,14 +101,11 @@ def sign_agreement(blocks: Sequence[Block], subjects: np.ndarray, n_nodes: int) 
     It is 1 where signs mean the same in everyone, and 0 where they are random. NaN if no coupling clearly repeats.
     """
 
-    def products(values: Sequence[np.ndarray]) -> np.ndarray:
-        own, others, weight = _held_out(blocks, values, subjects, n_nodes)
-        return own * others / weight
-
-    with_signs = products([_of(block).signed for block in blocks])
-    in_size = products([_of(block).size for block in blocks])
+    own, others, weight = _held_out(blocks, [_of(block).signed for block in blocks], subjects, n_nodes)
+    with_signs = own * others / weight
+    own, others, weight = _held_out(blocks, [_of(block).size for block in blocks], subjects, n_nodes)
+    in_size = own * others / weight
     # Noise leaves the sizes a little below zero, in all subjects alike, so that does not count as repeating.
-    own, others, _ = _held_out(blocks, [_of(block).size for block in blocks], subjects, n_nodes)
     in_size = np.where((own < 0) & (others < 0), -in_size, in_size)
     if in_size.sum() <= np.sqrt((in_size**2).sum()):
         return np.nan

@@ -32,7 +32,8 @@ def read(request: Request) -> Recording:
         if path.name != "continuous.dat":
             folder = path if path.is_dir() else path.parent
             streams = {own.parent.relative_to(folder).as_posix(): own for own in open_ephys_streams(folder)}
-            usual = [name for name, own in streams.items() if own in usual_streams(list(streams.values()))]
+            preferred = usual_streams(list(streams.values()))
+            usual = [name for name, own in streams.items() if own in preferred]
             path = streams[request.choose(usual, [name for name in streams if name not in usual])]
         recording = _binary(path)
     return drop(recording, {name: "not a neural channel" for name in recording.names if _NOT_NEURAL.fullmatch(name)})

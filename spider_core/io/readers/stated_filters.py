@@ -24,6 +24,10 @@ def hertz(text: object) -> float:
     return float(f"{number:.4g}") if 0 < number < float("inf") else 0.0
 
 
+def _of_time_constant(seconds: float) -> float:
+    return hertz(1 / (6.2832 * seconds)) if seconds else 0.0
+
+
 def from_text(text: str) -> Filters:
     """Such as "HP:0.1Hz LP:70Hz N:50Hz"."""
 
@@ -31,7 +35,7 @@ def from_text(text: str) -> Filters:
         if not (found := pattern.search(text)):
             return hertz(band[side]) if (band := _BAND.search(text)) else 0.0
         value = hertz(found[1]) * (1000 if found[2] else 1)
-        return hertz(1 / (6.2832 * value)) if value and (found[3] or "").lower() == "s" else value  # a time constant
+        return _of_time_constant(value) if (found[3] or "").lower() == "s" else value
 
     notch = _NOTCH.search(text)
     return Filters(edge(_HIGH, 1), edge(_LOW, 2), f"notch {notch[1].lower()}" if notch else "")
@@ -91,7 +95,7 @@ def _of_brainvision(header: str, names: list[str]) -> dict[str, Filters]:
             first = next((i + 1 for i, cell in enumerate(cells) if i > 1 and cell.endswith("V")), 0)
             if len(own := cells[first : first + 3] if first else cells[-3:]) == 3 and 0 < int(number) <= len(names):
                 low, high, notch = map(hertz, own)
-                low = hertz(1 / (6.2832 * low)) if low and unit == "s" else low
+                low = _of_time_constant(low) if unit == "s" else low
                 stated.setdefault(names[int(number) - 1], []).append(
                     Filters(low, high, f"notch {notch:g}" * (notch > 0))
                 )

@@ -20,7 +20,7 @@ def write_figure(result: str, simulated: bool, pdf: str, svg: str) -> None:
     stored, version = load(result), f"format_version {FORMAT_VERSION}"
     # Without a date, the same numbers give the same bytes. Text stays text, so that it can be edited.
     formats = {pdf: {"CreationDate": None, "Keywords": version}, svg: {"Date": None, "Description": version}}
-    with house_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": "", "pdf.fonttype": 42}):
+    with house_style(), mpl.rc_context({"svg.fonttype": "none", "svg.hashsalt": ""}):
         figure = _drawn(stored, simulated)
         for path, metadata in formats.items():
             with atomic(Path(path)) as temporary:
